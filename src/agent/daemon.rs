@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use super::{link::Link, pilot::Pilot, protocol::Control, source::Sources};
+use super::{link::Link, protocol::Control, scheduler::Scheduler, source::Sources};
 use crate::{
     Config, Error, Result,
     clock::wall_clock,
@@ -40,16 +40,16 @@ pub(crate) fn run(config: &Config, destination: Destination, samples: Option<u64
         Destination::Bus => Some(Link::open(config, &host, sender.clone())?),
         Destination::Stdout => None,
     };
-    let pilot = Pilot::new(&host, config);
-    let mut agent = Agent { config, host, sources, pilot, link, is_listening: false, detail: None };
+    let scheduler = Scheduler::new(&host, config);
+    let mut agent = Agent { config, host, sources, scheduler, link, is_listening: false, detail: None };
 
     let (mut taken, mut after) = (0, None);
     'running: while samples.is_none_or(|samples| taken < samples) {
         let now = wall_clock();
         // After the clock is set back, the beat is picked up from the new time.
         after = after.filter(|after| after - now < config.agent.interval.millis());
-        let due = after.map_or(now, |after| agent.pilot.next_sample(after, now));
-        let pause = agent.pilot.node().and_then(|node| node.pause_ends(now));
+        let due = after.map_or(now, |after| agent.scheduler.next_sample(after, now));
+        let pause = agent.scheduler.node().and_then(|node| node.pause_ends(now));
         let wait = (pause.map_or(due, |pause| pause.min(due)) - now).max(0);
         // Events are taken even when a sample is overdue, as it always is while slow sources fill the interval.
         let first = events.recv_timeout(Duration::from_millis(wait.unsigned_abs())).ok();
@@ -57,7 +57,7 @@ pub(crate) fn run(config: &Config, destination: Destination, samples: Option<u64
             match event {
                 Event::Stop => break 'running,
                 Event::Listening => agent.is_listening = true,
-                Event::Control(control) => agent.pilot.obey(wall_clock(), &control),
+                Event::Control(control) => agent.scheduler.obey(wall_clock(), &control),
             }
         }
         let now = wall_clock();
@@ -78,7 +78,7 @@ struct Agent<'a> {
     config: &'a Config,
     host: String,
     sources: Sources,
-    pilot: Pilot,
+    scheduler: Scheduler,
     link: Option<Link>,
     is_listening: bool,
     /// The detail that was logged last.
@@ -91,7 +91,7 @@ impl Agent<'_> {
         let (mut sample, mut out) = (Batch::default(), Batch::default());
         sample.start(&self.config.agent.group, &self.host, now);
         self.sources.read(now, &mut sample);
-        sample.records().for_each(|sample| self.pilot.shape(sample, &mut out));
+        sample.records().for_each(|sample| self.scheduler.shape(sample, &mut out));
         let sent =
             out.records().filter(|record| record.points().len() > 0).try_for_each(|record| self.send(record));
         match sent {
@@ -119,7 +119,7 @@ impl Agent<'_> {
     }
 
     fn talk(&mut self, now: Millis) {
-        let detail = self.pilot.detail(now);
+        let detail = self.scheduler.detail(now);
         match (std::mem::replace(&mut self.detail, detail), detail) {
             (None, Some(interval)) => {
                 tracing::info!("sending full counters every {}, as asked", spoken(interval))
@@ -127,7 +127,8 @@ impl Agent<'_> {
             (Some(_), None) => tracing::info!("the request for detail is over"),
             _ => {}
         }
-        let (Some(link), Some(node), true) = (&mut self.link, self.pilot.node(), self.is_listening) else {
+        let (Some(link), Some(node), true) = (&mut self.link, self.scheduler.node(), self.is_listening)
+        else {
             return;
         };
         if let Some(report) = node.report(now) {
@@ -137,7 +138,7 @@ impl Agent<'_> {
 
     fn finish(mut self) -> Result<()> {
         let Some(mut link) = self.link else { return Ok(()) };
-        if let Some(report) = self.pilot.node().and_then(|node| node.leave()) {
+        if let Some(report) = self.scheduler.node().and_then(|node| node.leave()) {
             link.send_report(&report);
         }
         link.close()

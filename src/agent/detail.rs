@@ -52,7 +52,7 @@ mod tests {
     use super::*;
     use crate::{
         Alert, Batch, Config, Direction, Engine, Kind, Status,
-        agent::swarm::Swarm,
+        agent::test_fleet::TestFleet,
         engine::Watcher,
         model::{Millis, time::MINUTE},
     };
@@ -75,7 +75,7 @@ mod tests {
         // As published, PCA flags healthy hosts now and then.
         let text = format!("alerts.rule = '{rule}'\ndetectors.pca.enabled = false\nagent = {agent}");
         let config = Config::from_toml(&text).unwrap();
-        let (mut swarm, mut engine) = (Swarm::new(&config), Engine::new(&config));
+        let (mut fleet, mut engine) = (TestFleet::new(&config), Engine::new(&config));
         let asker = Arc::new(Asker(config.agent.detail.clone(), Mutex::default()));
         engine.watch(asker.clone());
         let (mut random, mut alerts, mut detailed) = (ChaCha8Rng::seed_from_u64(1), Vec::new(), Vec::new());
@@ -92,13 +92,13 @@ mod tests {
                     );
                 }
             }
-            let sent = swarm.step(&samples);
+            let sent = fleet.step(&samples);
             detailed
                 .push(sent.records().filter(|sent| sent.points().any(|one| one.counter == "c00")).count());
             engine.push(&sent);
             alerts.extend(engine.advance(time + 45_000).iter().flat_map(|report| report.alerts()).cloned());
             for control in asker.1.lock().unwrap().drain(..).filter(|_| agents_listen) {
-                swarm.pilots.values_mut().for_each(|pilot| pilot.obey(time + 45_000, &control));
+                fleet.schedulers.values_mut().for_each(|scheduler| scheduler.obey(time + 45_000, &control));
             }
         }
         alerts.retain(|alert| alert.status == Status::Firing);

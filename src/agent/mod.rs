@@ -1,19 +1,19 @@
 //! `foreshock agent`, and the part of a worker that coordinates agents.
 //!
-//! `protocol`, `sketch`, `pilot` and `detail` are pure. `source` reads the host, `link` and `service` talk
+//! `protocol`, `sketch`, `scheduler` and `detail` are pure. `source` reads the host, `link` and `service` talk
 //! to Kafka, and `daemon` has the clock.
 
 mod daemon;
 mod detail;
 mod link;
-mod pilot;
 mod protocol;
 mod receiver;
+mod scheduler;
 mod service;
 mod sketch;
 mod source;
 #[cfg(test)]
-pub(crate) mod swarm;
+pub(crate) mod test_fleet;
 
 pub(crate) use daemon::{Destination, run};
 pub(crate) use receiver::receive;

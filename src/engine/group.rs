@@ -126,7 +126,7 @@ impl Group {
                 self.answer(answer, watchers);
             }
         }
-        self.aligner.take_news().log(&self.name);
+        self.aligner.take_notices().log(&self.name);
         outcome
     }
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{
     BATCH_SAMPLES, Counters, Flow, listed,
     sort::{RUN_BYTES, Sorter},
-    strays::Lookout,
+    strays::StrayFinder,
 };
 use crate::{
     Config, Result,
@@ -62,14 +62,14 @@ pub(crate) struct Intake {
     pub(super) drops: Drops,
     pub(super) origin: Origin,
     sorter: Sorter,
-    lookout: Lookout,
+    finder: StrayFinder,
 }
 
 impl Intake {
     pub(crate) fn new(config: &Config) -> Self {
         let (batch, drops, origin) = Default::default();
-        let lookout = Lookout::new(config.time.clock_skew.millis());
-        Self { batch, drops, origin, sorter: Sorter::new(RUN_BYTES), lookout }
+        let finder = StrayFinder::new(config.time.clock_skew.millis());
+        Self { batch, drops, origin, sorter: Sorter::new(RUN_BYTES), finder }
     }
 
     /// Hands a full batch to the sorter.
@@ -78,7 +78,7 @@ impl Intake {
     }
 
     fn hand_over(&mut self) -> Result<()> {
-        self.batch.records().for_each(|record| self.lookout.see(record));
+        self.batch.records().for_each(|record| self.finder.see(record));
         self.sorter.take(&mut self.batch)
     }
 
@@ -94,7 +94,7 @@ impl Intake {
     /// All that was gathered, in time order.
     pub(crate) fn finish(mut self) -> Result<Counters> {
         self.hand_over()?;
-        let (flow, strays) = (self.sorter.finish()?, self.lookout.finish());
+        let (flow, strays) = (self.sorter.finish()?, self.finder.finish());
         if let hosts @ [_, ..] = &strays.hosts()[..] {
             let hosts = listed(hosts);
             tracing::warn!(

@@ -76,7 +76,7 @@ impl Shape {
                 format!("taken as labels, since they tell rows of one time apart: {}", listed(&shape.found));
             table.warn_of_header("labels", text);
         }
-        if shape.values.is_empty() && table.survey.rows > 0 {
+        if shape.values.is_empty() && table.first_pass.rows > 0 {
             let help = "give each counter a column of numbers, or have the columns \"counter\" and \"value\"";
             return Err(table.missing("numeric", help));
         }
@@ -91,7 +91,7 @@ impl Shape {
 
     /// Takes as labels the columns that tell a host's rows of one time apart. True if that took a pass.
     fn find_labels(&mut self, table: &mut Table) -> Result<bool> {
-        let (names, first) = (table.rows.names.clone(), &table.survey.first_row);
+        let (names, first) = (table.rows.names.clone(), &table.first_pass.first_row);
         // With no host column, rows of one time may be several hosts', and `cpu` their load.
         let may_count = |first: &str| self.host.is_some() || matches!(first, "0" | "-1");
         let is_candidate = |at: &usize| {
@@ -114,14 +114,14 @@ impl Shape {
             .chain(labels)
             .copied()
             .collect();
-        let mut survey = Parts::default();
+        let mut first_pass = Parts::default();
         while table.rows.advance()? {
             let cells = &table.rows.cells;
             let series: Vec<&str> = known.iter().map(|&at| cells.get(at)).collect();
             let columns: Vec<_> = candidates.iter().map(|&at| (names[at].as_str(), cells.get(at))).collect();
-            survey.see(&series, cells.get(self.time), &columns);
+            first_pass.see(&series, cells.get(self.time), &columns);
         }
-        let found = survey.finish();
+        let found = first_pass.finish();
         for at in candidates.into_iter().filter(|at| found.contains(&names[*at])) {
             self.values.retain(|column| *column != at);
             self.unused.retain(|name| *name != names[at]);
@@ -132,7 +132,7 @@ impl Shape {
     }
 
     fn by_names(table: &Table, known: &Known<'_>, config: &Config) -> Result<Self> {
-        let (names, holds) = (&table.rows.names, &table.survey.columns);
+        let (names, holds) = (&table.rows.names, &table.first_pass.columns);
         let input = &config.input;
         let named = |name: &String| Some((name.clone(), table.find(&[name])?));
         let find = |told: &Option<String>, usual| {
@@ -193,14 +193,14 @@ impl Shape {
 
     /// Decides what the series of a table with no host column are, and says so.
     fn series_without_host(&self, table: &Table, config: &Config, alone: bool) -> Result<Series> {
-        let (source, survey) = (&table.rows.source, &table.survey);
+        let (source, first_pass) = (&table.rows.source, &table.first_pass);
         let names: Vec<&String> = match self.naming.last() {
-            Some(&column) => survey.first_row.get(column).into_iter().collect(),
+            Some(&column) => first_pass.first_row.get(column).into_iter().collect(),
             None => self.values.iter().map(|&column| &table.rows.names[column]).collect(),
         };
         let all = |is: &dyn Fn(&str) -> bool| !names.is_empty() && names.iter().all(|name| is(name));
         // Whatever the columns are, rows of one time would overwrite each other.
-        if self.naming.is_empty() && self.labels.is_empty() && survey.repeats * 3 > survey.rows {
+        if self.naming.is_empty() && self.labels.is_empty() && first_pass.repeats * 3 > first_pass.rows {
             let help = "several rows have one time; name the column that tells them apart with --set input.host=NAME";
             return Err(table.missing("host", help));
         }
@@ -224,7 +224,7 @@ impl Shape {
             Series::Counters
         };
 
-        let has_text = alone && survey.columns.contains(&Column::Text) || survey.repeats > 0;
+        let has_text = alone && first_pass.columns.contains(&Column::Text) || first_pass.repeats > 0;
         let unused = self.unused.iter().filter(|_| has_text);
         let candidates: Vec<&String> =
             self.found.iter().chain(unused).filter(|name| !parts::is_part(name)).collect();
@@ -284,7 +284,7 @@ fn shell_word(text: &str) -> String {
 
 pub(super) fn time_column(table: &Table, names: Names<'_>) -> Result<usize> {
     // pandas leaves the name of its index empty.
-    let is_dated = table.survey.first_row.first().is_some_and(|cell| cell.contains(':'));
+    let is_dated = table.first_pass.first_row.first().is_some_and(|cell| cell.contains(':'));
     let unnamed = (is_dated && table.rows.names.first().is_some_and(String::is_empty)).then_some(0);
     table.find(names).or(unnamed).ok_or_else(|| {
         table.missing("time", "name it with --set input.time=NAME; the first row must be a header")

@@ -83,7 +83,7 @@ impl Sheet {
     }
 
     pub(super) fn is_ordered(&self) -> bool {
-        self.table.survey.ordered
+        self.table.first_pass.ordered
     }
 
     pub(super) fn progress(&self) -> (u64, u64) {
@@ -97,7 +97,7 @@ impl Sheet {
             (false, true) => "wide CSV",
             (_, false) => "long CSV",
         };
-        let (name, count) = (self.table.rows.source.name().into(), self.table.survey.rows);
+        let (name, count) = (self.table.rows.source.name().into(), self.table.first_pass.rows);
         origin.inputs.push(Input { name, format: self.table.rows.source.format(format), count, unit: "row" });
         self.mapped.iter().for_each(|mapped| origin.sight(mapped.mapping.sightings()));
         origin.unused_columns.extend(self.shape.unused.iter().cloned());
@@ -117,7 +117,7 @@ impl Sheet {
             let rows = &self.table.rows;
             // A file that is still being written, or whose copy broke off, ends within a row.
             let cut_short =
-                rows.unended() && rows.cells.len() < rows.names.len() && self.table.survey.rows > 1;
+                rows.unended() && rows.cells.len() < rows.names.len() && self.table.first_pass.rows > 1;
             if !(self.skip_bad_rows || cut_short) {
                 return Err(error);
             }

@@ -14,7 +14,7 @@ const STREAK: u32 = 10;
 
 /// Watches records go by.
 #[derive(Debug, Default)]
-pub(super) struct Lookout {
+pub(super) struct StrayFinder {
     skew: Millis,
     hosts: HashMap<u64, Host>,
     /// The last two turns of the current file.
@@ -50,7 +50,7 @@ struct Streak {
 #[derive(Debug, Default)]
 pub(super) struct Strays(HashMap<String, Vec<RangeInclusive<Millis>>>);
 
-impl Lookout {
+impl StrayFinder {
     pub(super) fn new(skew: Millis) -> Self {
         Self { skew, ..Self::default() }
     }

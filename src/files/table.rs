@@ -39,7 +39,7 @@ pub(crate) const HOST: Names<'static> = &["host", "hostname", "instance", "serve
 
 /// What the first pass found.
 #[derive(Debug, Default)]
-pub(super) struct Survey {
+pub(super) struct FirstPass {
     pub rows: u64,
     /// Rows with the time of the row before.
     pub repeats: u64,
@@ -58,7 +58,7 @@ pub(super) enum Column {
 
 pub(crate) struct Table {
     pub(super) rows: Rows,
-    pub(super) survey: Survey,
+    pub(super) first_pass: FirstPass,
     /// The column with the day, where the time column has only the time of day.
     pub(super) date: Option<usize>,
     mark: Decimal,
@@ -78,13 +78,13 @@ impl Table {
         let rows = || Rows::open(source, config, header, known.first().unwrap_or(&TIME));
         let mut table = Self {
             rows: rows()?,
-            survey: Survey::default(),
+            first_pass: FirstPass::default(),
             date: None,
             mark: Decimal::Point,
             times: Times::new(config)?,
             joined: String::new(),
         };
-        table.take_survey(config.files.decimal)?;
+        table.scan(config.files.decimal)?;
         table.rows = rows()?;
         Ok(table)
     }
@@ -95,7 +95,7 @@ impl Table {
         Ok(())
     }
 
-    fn take_survey(&mut self, told: Option<Decimal>) -> Result<()> {
+    fn scan(&mut self, told: Option<Decimal>) -> Result<()> {
         let (anchor, width) = (self.rows.anchor, self.rows.names.len());
         let mut marks = Marks::default();
         // For each column, what it holds with a decimal point and with a decimal comma.
@@ -103,18 +103,18 @@ impl Table {
         let mut open: Vec<usize> = (0..width).filter(|column| *column != anchor).collect();
         let mut latest = Some(Millis::MIN);
         while self.rows.advance()? {
-            if self.survey.rows == 0 {
-                self.survey.first_row = self.rows.cells.iter().map(String::from).collect();
+            if self.first_pass.rows == 0 {
+                self.first_pass.first_row = self.rows.cells.iter().map(String::from).collect();
                 let is_clock = self.rows.cells.get(anchor).find(':').is_some_and(|at| at <= 2);
                 self.date = self.find(&["date", "day"]).filter(|date| is_clock && *date != anchor);
             }
-            self.survey.rows += 1;
+            self.first_pass.rows += 1;
 
             let text = time_text(&self.rows, anchor, self.date, &mut self.joined);
             self.times.see(text);
             match self.times.read(text) {
                 Ok(time) if VALID.contains(&time) => {
-                    self.survey.repeats += u64::from(latest == Some(time));
+                    self.first_pass.repeats += u64::from(latest == Some(time));
                     latest = latest.filter(|latest| *latest <= time).map(|_| time);
                 }
                 // A date may be unclear only because the one that shows the order is still to come.
@@ -138,8 +138,8 @@ impl Table {
             });
         }
         self.mark = told.map_or_else(|| marks.decide(self.rows.header.separator, &self.rows.source), Ok)?;
-        self.survey.ordered = latest.is_some();
-        self.survey.columns = columns.iter().map(|holds| holds[self.mark as usize]).collect();
+        self.first_pass.ordered = latest.is_some();
+        self.first_pass.columns = columns.iter().map(|holds| holds[self.mark as usize]).collect();
         if self.times.settle() == Count::SpreadsheetDays {
             self.warn_of_header("serial", "the times are read as a spreadsheet's day numbers".into());
         }

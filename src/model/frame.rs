@@ -30,6 +30,11 @@ impl Frame {
         all.get(host * width..(host + 1) * width).unwrap_or_default()
     }
 
+    /// A counter's values on these hosts, without the gaps: what every comparison with peers starts from.
+    pub(crate) fn across(&self, hosts: impl IntoIterator<Item = usize>, counter: usize) -> Vec<f64> {
+        hosts.into_iter().map(|host| self.row(host)[counter]).filter(|value| !value.is_nan()).collect()
+    }
+
     /// What a host's counter runs out against at this step, if it has a limit and that is known.
     pub(crate) fn capacity(&self, host: usize, counter: usize) -> Option<f64> {
         let capacity = match self.meanings.get(counter)?.limit?.capacity {

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, f64::consts::TAU};
 
 use crate::{
     Config, Engine,
-    agent::swarm::{Swarm, Volume},
+    agent::test_fleet::{TestFleet, Volume},
     files::Counters,
     model::{
         Batch, Detector, Kind, Millis, sketch_counter,
@@ -84,25 +84,25 @@ struct Figures {
 }
 
 fn measure(steps: &[Batch], dimensions: usize, seed: u64) -> Figures {
-    let (mut swarm, mut full) = (Swarm::new(&config(dimensions, seed)), Volume::default());
+    let (mut agents, mut full) = (TestFleet::new(&config(dimensions, seed)), Volume::default());
     steps.iter().flat_map(Batch::records).for_each(|record| full += Volume::of_record(record));
     let (earlier, last_day) = steps.split_at(steps.len() - WINDOW);
     for samples in earlier {
-        swarm.step(samples);
+        agents.step(samples);
     }
-    let sent_earlier = swarm.records.values + swarm.reports.values + swarm.orders.values;
-    let sent: Vec<Batch> = last_day.iter().map(|samples| swarm.step(samples)).collect();
+    let sent_earlier = agents.records.values + agents.reports.values + agents.orders.values;
+    let sent: Vec<Batch> = last_day.iter().map(|samples| agents.step(samples)).collect();
     let full_last_day = last_day.iter().map(Batch::samples).sum::<usize>() as f64;
     let (sketched, exact) = (sign_scores(&sent), sign_scores(&standardized(last_day)));
-    let Swarm { records, reports, orders, .. } = swarm;
-    assert_eq!(exact.len(), swarm.agents());
+    let TestFleet { records, reports, orders, .. } = agents;
+    assert_eq!(exact.len(), agents.agents());
     let from_agents = records.values + reports.values;
     Figures {
         values_saved: 1.0 - (from_agents + orders.values) / full.values,
         values_saved_on_last_day: 1.0 - (from_agents + orders.values - sent_earlier) / full_last_day,
         bytes_saved: 1.0 - (records.bytes + reports.bytes + orders.bytes) / full.bytes,
         control_values: (reports.values + orders.values) / full.values,
-        values_saved_with_fan_out: 1.0 - (from_agents + orders.values * swarm.agents() as f64) / full.values,
+        values_saved_with_fan_out: 1.0 - (from_agents + orders.values * agents.agents() as f64) / full.values,
         r_squared: covariance(&sketched, &exact).powi(2)
             / (covariance(&sketched, &sketched) * covariance(&exact, &exact)),
     }

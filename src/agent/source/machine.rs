@@ -7,20 +7,20 @@ use procfs::{
     net::InterfaceDeviceStatus,
 };
 
-use super::{Sample, Troubles};
+use super::{ReportedErrors, Sample};
 use crate::config::{Pattern, agent::Agent};
 
 /// `diskstats` counts in these, whatever the disk's own sector size.
 const SECTOR_BYTES: u64 = 512;
 
 /// Reads every part that can be read; one that cannot does not hold back the others.
-pub(super) fn read(settings: &Agent, sample: &mut Sample<'_>, troubles: &mut Troubles) {
+pub(super) fn read(settings: &Agent, sample: &mut Sample<'_>, errors: &mut ReportedErrors) {
     let (proc, devices) = (settings.proc.as_path(), settings.devices.as_slice());
-    troubles.note("the CPU counters", cpu(proc, sample));
-    troubles.note("the memory counters", memory(proc, sample));
-    troubles.note("the paging counters", paging(proc, sample));
-    troubles.note("the disk counters", disks(proc, devices, sample));
-    troubles.note("the network counters", network(proc, devices, sample));
+    errors.note("the CPU counters", cpu(proc, sample));
+    errors.note("the memory counters", memory(proc, sample));
+    errors.note("the paging counters", paging(proc, sample));
+    errors.note("the disk counters", disks(proc, devices, sample));
+    errors.note("the network counters", network(proc, devices, sample));
     pressure(proc, sample);
 }
 

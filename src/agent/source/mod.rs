@@ -20,7 +20,7 @@ pub(super) struct Sources {
     #[cfg(target_os = "linux")]
     processes: processes::Processes,
     endpoints: Vec<scrape::Endpoint>,
-    troubles: Troubles,
+    errors: ReportedErrors,
 }
 
 impl Sources {
@@ -42,7 +42,7 @@ impl Sources {
             settings,
             #[cfg(target_os = "linux")]
             processes: Default::default(),
-            troubles: Troubles::default(),
+            errors: ReportedErrors::default(),
         })
     }
 
@@ -52,15 +52,15 @@ impl Sources {
         {
             let mut sample = Sample { batch, labels: String::new() };
             if self.settings.machine {
-                machine::read(&self.settings, &mut sample, &mut self.troubles);
+                machine::read(&self.settings, &mut sample, &mut self.errors);
             }
             if !self.settings.processes.is_empty() {
-                self.processes.read(&self.settings, &mut sample, &mut self.troubles);
+                self.processes.read(&self.settings, &mut sample, &mut self.errors);
             }
         }
         for endpoint in &mut self.endpoints {
             let outcome = endpoint.read(now, batch);
-            self.troubles.note(endpoint.name(), outcome);
+            self.errors.note(endpoint.name(), outcome);
         }
     }
 }
@@ -102,9 +102,9 @@ impl Sample<'_> {
 
 /// The sources that are failing, so that each is logged when it fails and when it mends, and not between.
 #[derive(Debug, Default)]
-struct Troubles(BTreeSet<String>);
+struct ReportedErrors(BTreeSet<String>);
 
-impl Troubles {
+impl ReportedErrors {
     fn note<T>(&mut self, source: &str, outcome: Result<T, impl Display>) -> Option<T> {
         match &outcome {
             Err(cause) if self.0.insert(source.to_owned()) => {

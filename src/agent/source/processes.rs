@@ -11,7 +11,7 @@ use procfs::{
     process::{Io, Stat, Status},
 };
 
-use super::{Sample, Troubles};
+use super::{ReportedErrors, Sample};
 use crate::config::agent::Agent;
 
 /// A process that matched no glob is looked at again once in this many samples, in case of an `exec`.
@@ -72,8 +72,8 @@ struct Reading {
 }
 
 impl Processes {
-    pub(super) fn read(&mut self, settings: &Agent, sample: &mut Sample<'_>, troubles: &mut Troubles) {
-        let Some(found) = troubles.note("the list of processes", self.find(settings)) else { return };
+    pub(super) fn read(&mut self, settings: &Agent, sample: &mut Sample<'_>, errors: &mut ReportedErrors) {
+        let Some(found) = errors.note("the list of processes", self.find(settings)) else { return };
         for (label, ids) in found {
             let read = |&id: &u32| Reading::of(id, &settings.proc.join(id.to_string()));
             let readings: Vec<Reading> = ids.iter().filter_map(read).collect();
@@ -84,7 +84,7 @@ impl Processes {
                 }
                 Some(_) => Ok(()),
             };
-            troubles.note(&format!("all counters of the process {label:?}"), problem);
+            errors.note(&format!("all counters of the process {label:?}"), problem);
             let family = self.families.entry(label.clone()).or_default();
             family.update(&readings);
             family.write(&readings, &mut sample.labelled("process", label));

@@ -12,9 +12,12 @@ use super::{
     ladder::{SCALES, Tick, blocks},
     series::{Kind, Series},
 };
-use crate::model::{
-    Millis,
-    time::{DAY, SECOND},
+use crate::{
+    model::{
+        Millis,
+        time::{DAY, SECOND},
+    },
+    stats::order::Quantile,
 };
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -177,9 +180,11 @@ fn leads(climb: &Climb, floor: f32, peak: f32) -> [f32; 3] {
 
 fn medians(hosts: &[Series], scale: usize, blocks: usize) -> Option<Peers> {
     let median = |of: &dyn Fn(&Series) -> Option<f32>| {
-        let mut values: Vec<f32> = hosts.iter().filter_map(of).collect();
-        let middle = values.len().checked_sub(1)? / 2;
-        (values.len() >= LEAST_HOSTS).then(|| *values.select_nth_unstable_by(middle, f32::total_cmp).1)
+        let mut values: Vec<f64> = hosts.iter().filter_map(of).map(f64::from).collect();
+        Quantile::Lower
+            .select(&mut values, 0.5)
+            .filter(|_| values.len() >= LEAST_HOSTS)
+            .map(|median| median as f32)
     };
     Some(Peers {
         pace: median(&|series| series.scales[scale].pace(blocks))?,

@@ -4,12 +4,11 @@ use std::{collections::VecDeque, ops::Range};
 
 use serde::{Deserialize, Serialize};
 
-use super::history::History;
+use super::{
+    constants::{FEWEST_ARCHIVED, MOST_ARCHIVED},
+    history::History,
+};
 use crate::model::{Millis, Moves, Relayout};
-
-/// A group keeps one history for each host, within these bounds.
-const FEWEST: usize = 8;
-const MOST: usize = 64;
 
 /// The hash of a host's name, and a history of that host alone. Oldest first.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -25,7 +24,7 @@ impl Archive {
         // One alert resolves as the next fires.
         self.0.retain(|(other, old)| *other != host || old.frames() != history.frames());
         self.0.push_back((host, history));
-        self.0.drain(..self.0.len().saturating_sub(group_size.clamp(FEWEST, MOST)));
+        self.0.drain(..self.0.len().saturating_sub(group_size.clamp(FEWEST_ARCHIVED, MOST_ARCHIVED)));
     }
 
     /// Of the host's histories that reach `start`, the one that has the most steps `around` it, and that number.

@@ -2,10 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::constants::TAIL;
 use crate::stats::order::Quantile;
-
-/// The share of normal running that lies in each tail bin.
-const TAIL: f64 = 0.01;
 
 /// The values that are not gaps, in rising order.
 pub(super) fn sorted(values: impl Iterator<Item = f32>) -> Vec<f32> {

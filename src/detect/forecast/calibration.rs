@@ -5,18 +5,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::bins::{quantile, sorted};
-
-/// Some incidents go unlabelled. So this share of normal running may pass the threshold, and up to
-/// the second share if it is at least half as high as a typical incident.
-const STRAY_SHARE: f64 = 0.001;
-const SUSPECT_SHARE: f64 = 0.01;
-/// The threshold lies this share of the way from the top of normal running to a typical incident,
-/// and at least so many nats above it.
-const CLEARANCE_SHARE: f32 = 0.15;
-const LEAST_CLEARANCE: f32 = 1.0;
-/// An incident gave notice if this many steps before it all passed the threshold.
-const NOTICE_STEPS: usize = 2;
+use super::{
+    bins::{quantile, sorted},
+    constants::{CLEARANCE_SHARE, LEAST_CLEARANCE, NOTICE_STEPS, STRAY_SHARE, SUSPECT_SHARE},
+};
 
 /// The peak margins of an episode's steps. NaN where there was nothing to judge.
 pub(super) struct Course {

@@ -1,12 +1,10 @@
 //! Incidents that a host's own counters report: a process killed for want of memory, or a restart.
 
-use super::history::History;
+use super::{
+    constants::{LAST_STEPS, MOST_A_STEP},
+    history::History,
+};
 use crate::model::{Frame, Incident, Millis, Role};
-
-/// By the step that reports it, the memory is free again. So the incident is taken to be the steps before.
-const LAST_STEPS: Millis = 2;
-/// More at one step are a rollout or an outage, which no one host's counters led up to.
-const MOST_A_STEP: usize = 3;
 
 fn cause(counter: &str) -> Option<&'static str> {
     let name = counter.split('{').next()?.to_ascii_lowercase();

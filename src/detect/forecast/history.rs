@@ -9,22 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     bins::{quantile, sorted},
+    constants::{FENCE, FEWEST_USUAL, LEVELS, TREND_STEPS, TYPICAL_HOSTS, USUAL_STEPS},
     yardstick::Yardstick,
 };
 use crate::model::{Frame, Meaning, Millis, Moves, Relayout};
-
-/// The first level keeps every step, and each later one every second step of the level before.
-const LEVELS: usize = 6;
-/// A counter is rising if it is higher than it was this many steps before.
-const TREND_STEPS: usize = 8;
-/// A host's usual level is read from about this many evenly spaced steps, and renewed as often.
-const USUAL_STEPS: u64 = 1 << (LEVELS - 1);
-/// A group's usual level is read from at most this many hosts.
-const TYPICAL_HOSTS: usize = 32;
-/// Fewer steps than this say nothing of what is usual.
-const FEWEST_USUAL: usize = 4;
-/// A value is usual within so many times a quartile's distance from the median: Tukey's fences, if symmetric.
-const FENCE: f32 = 4.0;
 
 /// One host's counters at one step. A gap is NaN.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

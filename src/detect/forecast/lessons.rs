@@ -6,15 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     bins::{quantile, sorted},
+    constants::{FILLING_HOSTS, MOST_EPISODES},
     history::{History, Kept, Row},
 };
 use crate::model::{Frame, Incident, Millis, Moves, stable_hash, time};
-
-/// Beyond this many incidents, the oldest of the commonest cause gives way.
-const MOST_EPISODES: usize = 64;
-/// The hosts that are sampled each step until the window is full, or more if the history is short. From then
-/// on it is one, so that the window spans as many steps as it has transitions, whatever the size of the group.
-const FILLING_HOSTS: usize = 16;
 
 /// Who gave a label. A later one's replaces an earlier one's, and never the other way round.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -8,6 +8,7 @@ mod bins;
 mod calibration;
 mod chain;
 mod classifier;
+mod constants;
 mod detector;
 mod events;
 mod history;
@@ -25,6 +26,7 @@ use serde::{Deserialize, Serialize};
 
 use self::{
     archive::Archive,
+    constants::STRIDES,
     history::History,
     lessons::{Label, Source},
     rules::Rules,
@@ -34,9 +36,6 @@ use crate::{
     config::{Tuning, alerts::Rule},
     model::{Detector, Finding, Findings, Frame, Incident, Millis, Readiness, Relayout, stable_hash, time},
 };
-
-/// The steps that one step stands for at each time scale. The history holds the lead-ups of no slower one.
-const STRIDES: [usize; 3] = [1, 4, 16];
 
 /// One group's forecast. Until it has seen or been told of an incident, it only keeps the history.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

@@ -8,14 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::{
     bins::{quantile, sorted},
     classifier::Classifier,
+    constants::{NEAREST_EPISODES, NEAREST_STEPS},
     lessons::Episode,
 };
 use crate::model::Moves;
-
-/// The steps of each episode from which the lead time is read.
-const NEAREST_STEPS: usize = 3;
-/// The episodes of a cause from which its distance is read.
-const NEAREST_EPISODES: usize = 2;
 
 /// A distance between rows.
 #[derive(Debug, Clone, Serialize, Deserialize)]

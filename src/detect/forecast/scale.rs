@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     calibration::Calibration,
     classifier::{Classifier, Symptom},
+    constants::{LEAST_CHANCE, LEAST_NORMAL, PATIENCE_HORIZONS, WITNESS_WAIT},
     history::{History, Row},
     lessons::{Lessons, Source},
     precedent::Likeness,
@@ -14,15 +15,6 @@ use crate::{
     config::{Tuning, alerts::Rule, detectors::forecast::Forecast as Settings},
     model::{Evidence, Finding, Frame, Millis, Readiness, Relayout},
 };
-
-/// With fewer steps of normal running, nothing can be told to be rare.
-const LEAST_NORMAL: usize = 60;
-/// The horizons for which a host may look as if in an incident before that counts as normal.
-const PATIENCE_HORIZONS: usize = 6;
-/// The steps for which an incident that nobody labelled may wait to be trained on. They can come in floods.
-const WITNESS_WAIT: usize = 10;
-/// What normal running has shown more than twice as often as incidents have is no warning.
-const LEAST_CHANCE: f64 = 1.0 / 3.0;
 
 const TOO_ABRUPT: &str =
     "the incidents so far came too abruptly to be foreseen; give gradual ones a cause of their own";

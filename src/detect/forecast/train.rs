@@ -10,13 +10,11 @@ use super::{
     calibration::{Calibration, Course},
     chain::Chain,
     classifier::{Classifier, Symptom},
+    constants::SIGNIFICANCE,
     history::Row,
     lessons::{Episode, Sample, Source},
 };
 use crate::config::detectors::forecast::Forecast as Settings;
-
-/// A counter is a symptom if chance would put the incidents as far to one side less often than this.
-const SIGNIFICANCE: f64 = 0.02;
 
 /// The settings that shape a classifier.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,6 +3,7 @@
 use super::{
     Forecast,
     bins::sorted,
+    constants::{MARKED, OUTLYING, SLACK},
     lessons::{Episode, Source},
     precedent::Likeness,
     scale::Scale,
@@ -12,13 +13,6 @@ use crate::{
     detect::Warning,
     model::{Detector, Evidence, Frame, Millis, Prediction},
 };
-
-/// The range leaves out this share of the precedents' leads at either end.
-const OUTLYING: f64 = 0.1;
-/// It is then widened by this factor and one step, since the next incident need not keep to a few past ones.
-const SLACK: f64 = 1.25;
-/// A counter had a part in an incident if it moved by this share of its capacity, or else of its value.
-const MARKED: f64 = 0.1;
 
 impl Forecast {
     /// Whether an incident is expected on the host, as of the latest step.

@@ -6,19 +6,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    peers::{FEWEST, quantile},
+    constants::{FEWEST_PEERS, MOST_KINDS, ODD_SHARE, PATIENCE, UNLIKE},
+    peers::quantile,
     standing::contrast,
 };
 use crate::model::Meaning;
-
-/// The [`contrast`] of a factor of two.
-const FAR: f64 = 1.0 / 3.0;
-/// The share of counters on which alike hosts may be far from each other.
-const ODD_SHARE: f64 = 0.1;
-/// The most kinds of host that one review tells apart, which bounds its work.
-const MOST: usize = 64;
-/// The reviews in a row that must put a host elsewhere before it moves: longer than most jobs run.
-const PATIENCE: u8 = 6;
 
 /// A host's cohort.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -60,13 +52,13 @@ pub(super) fn distance(a: &[f64], b: &[f64], meanings: &[Meaning]) -> (f64, f64)
     let (mut far, mut sum, mut count) = (0.0, 0.0, 0.0);
     for ((&a, &b), meaning) in a.iter().zip(b).zip(meanings).filter(|((a, b), _)| !(*a + *b).is_nan()) {
         let size = if (a - b).abs() > meaning.least_change { contrast(a, b).abs() } else { 0.0 };
-        (far, sum, count) = (far + f64::from(size > FAR), sum + size, count + 1.0);
+        (far, sum, count) = (far + f64::from(size > UNLIKE), sum + size, count + 1.0);
     }
     if count == 0.0 { (1.0, 1.0) } else { (far / count, sum / count) }
 }
 
 fn centre(cohort: usize, members: &[&Profile]) -> Option<Centre> {
-    let width = members.first().filter(|_| members.len() >= FEWEST)?.levels.len();
+    let width = members.first().filter(|_| members.len() >= FEWEST_PEERS)?.levels.len();
     let mut column = Vec::with_capacity(members.len());
     let median = |counter: usize| {
         column.clear();
@@ -91,11 +83,11 @@ pub(super) fn review(hosts: &[Profile], meanings: &[Meaning]) -> Vec<usize> {
     for host in sound() {
         match kinds.iter().position(|(leader, ..)| alike(&host.levels, leader)) {
             Some(kind) => kinds[kind].2.push(host),
-            None if kinds.len() < MOST => kinds.push((host.levels.clone(), None, vec![host])),
+            None if kinds.len() < MOST_KINDS => kinds.push((host.levels.clone(), None, vec![host])),
             None => {}
         }
     }
-    kinds.retain(|(.., members)| members.len() >= FEWEST);
+    kinds.retain(|(.., members)| members.len() >= FEWEST_PEERS);
 
     let taken: Vec<usize> = kinds.iter().filter_map(|(_, cohort, _)| *cohort).collect();
     let mut free = (0..).filter(|cohort| !taken.contains(cohort));

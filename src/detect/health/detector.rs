@@ -2,8 +2,8 @@
 
 use super::{
     Health, Signs,
+    constants::{SUSPECT, WARM_UP},
     peers::quantile,
-    series::{SUSPECT, WARM_UP},
 };
 use crate::{
     config::Tuning,
@@ -56,9 +56,7 @@ impl Detect for Health {
         let Some(state) = self.hosts.get(host) else { return Vec::new() };
         let apart = state.standing.filter(|apart| apart.size >= 1.0).and_then(|apart| {
             let peers = (0..self.hosts.len()).filter(|&peer| self.cohort(peer) == self.cohort(host));
-            let mut column: Vec<f64> = peers.map(|peer| frame.row(peer)[apart.counter]).collect();
-            column.retain(|value| !value.is_nan());
-            Some((apart, quantile(&mut column, 0.5)?))
+            Some((apart, quantile(&mut frame.across(peers, apart.counter), 0.5)?))
         });
         let total: f64 = state.series.iter().map(|series| weight(series.blame)).sum();
         let stuck = state.signs.is_some_and(|signs| signs.stuck);

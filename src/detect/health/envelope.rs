@@ -3,6 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::constants::DAILY;
+
 /// The lowest and highest of some values.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) struct Range {
@@ -52,8 +54,6 @@ const HOURS: usize = 24;
 
 /// The days of a week, which is as far back as an envelope of levels reaches.
 pub(super) const WEEK: usize = 7;
-/// The days in a row that make a peak a daily one.
-const DAILY: usize = 3;
 
 /// For each hour of the day, its range on the last `DAYS` days, newest first.
 ///

@@ -4,10 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     cohorts::Membership,
+    constants::*,
     envelope::Envelope,
     peers::Crowd,
     relations::Relations,
-    series::{Moment, Reading, SUSPECT, Series},
+    series::{Moment, Reading, Series},
     standing::{Apart, Standing, contrast},
     stillness::Stillness,
 };
@@ -21,44 +22,6 @@ const VIEWS: [View; 4] = [View::Season, View::Jump, View::Relations, View::Peers
 const SEASON: usize = 0;
 const JUMP: usize = 1;
 const RELATIONS: usize = 2;
-/// The newest step's share in a view's energy, in the jumps' slow energy, and in [`Signs::change`].
-const SHARE: f64 = 0.35;
-const SLOW_SHARE: f64 = 0.1;
-const CHANGE_SHARE: f64 = 0.85;
-/// The squared size at which a counter's part levels off, so that several count for more than one wild one.
-const CAP: f64 = 9.0;
-/// The usual sizes that a host may lie from its place among the peers at no cost.
-const PEER_RANGE: f64 = 2.0;
-/// The most energy that relations have at an hour when they break every day, as under a nightly job.
-const HABIT: f64 = 2.5;
-/// Each view's weight in the score, and the energy below which it has nothing to say there.
-const SCORE_TERMS: [(f64, f64); 4] = [(1.6, 1.0), (1.1, 0.5), (0.6, 1.5), (0.3, 0.1)];
-/// The same for the jumps' slow energy, which stays up through an incident, and for [`Signs::change`].
-const SLOW_TERM: (f64, f64) = (0.7, 0.003);
-const CHANGE_TERM: (f64, f64) = (0.6, 0.5);
-/// The weight of the season in [`Signs::change`], beside that of jumps and of relations.
-const SEASON_WEIGHT: f64 = 0.75;
-/// The relations' energy on a healthy host, and the most times that it counts for the other views' part.
-const RELATIONS_RANGE: f64 = 0.7;
-const BACKED: f64 = 4.0;
-/// The share of the wildest counter that is left out of it. One alone is often noise; if it stays, it lasts.
-const WILD: f64 = 0.7;
-/// Beyond this many counters a fault moves an ever smaller share of them.
-const FEW: f64 = 32.0;
-/// A place among the peers is surer than a range from a few days, so straying counts for more than drift.
-const STRAY_WEIGHT: f64 = 1.33;
-/// The usual sizes by which a counter is grossly off, and the steps for which several must be.
-const GROSS: f64 = 10.0;
-const GROSS_STEPS: u8 = 3;
-/// The usual sizes from which one counter is enough, if that way is known to be bad.
-const GROSS_ALONE: f64 = 50.0;
-/// Several is this many times the root of the number of counters, and at least three if there are as many.
-const SEVERAL: f64 = 0.8;
-const FEWEST_GROSS: f64 = 3.0;
-/// The [`contrast`] with close peers that is plainly wrong: a fifth more than they have.
-const PLAINLY: f64 = 0.09;
-/// The fall in that contrast which is a recovery: from twice what they have.
-const MENDED: f64 = 0.33;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]

@@ -2,15 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The departure, in usual sizes, that counts in full from the first step.
-const START: f64 = 3.0;
+use super::constants::FULL_AT_ONCE;
 
 /// How fast a [`Lasting`] follows.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Pace {
     /// The newest step's share.
     share: f64,
-    /// The most that a step counts for, as a multiple of the mean so far and [`START`].
+    /// The most that a step counts for, as a multiple of the mean so far and [`FULL_AT_ONCE`].
     reach: f64,
 }
 
@@ -28,11 +27,11 @@ pub(super) struct Lasting(f32);
 impl Lasting {
     pub(super) fn add(&mut self, departure: f64, pace: Pace) {
         let size = self.get().abs();
-        let reach = pace.reach * (size + START);
+        let reach = pace.reach * (size + FULL_AT_ONCE);
         // A departure that has gone is let go of, and a large one at once, so that its alert can end.
         let share = match size > 4.0 * departure.abs() {
-            true if size > 4.0 * START => 0.5,
-            true if size > START => Pace::DRIFT.share,
+            true if size > 4.0 * FULL_AT_ONCE => 0.5,
+            true if size > FULL_AT_ONCE => Pace::DRIFT.share,
             _ => pace.share,
         };
         let mean = self.get() + share * (departure.clamp(-reach, reach) - self.get());

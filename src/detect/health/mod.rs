@@ -3,6 +3,7 @@
 //! It needs no labels, and scores each frame before it learns from it. `docs/methods/health.md` has the method.
 
 mod cohorts;
+mod constants;
 mod detector;
 mod envelope;
 mod host;
@@ -20,11 +21,12 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use cohorts::Profile;
+use constants::{DONORS, REVIEW_STEPS, TASK_SERIES, WARM_UP, WRONG_SCORE};
 pub(crate) use detector::{Breakdown, Departure};
 pub(crate) use host::Signs;
 use host::{Context, Host, Likeness, Scratch};
 use peers::{Crowd, quantile};
-use series::{Moment, Series, WARM_UP};
+use series::{Moment, Series};
 use standing::Bars;
 
 use crate::{
@@ -34,15 +36,6 @@ use crate::{
         time::{DAY, HOUR},
     },
 };
-
-/// What being worse all along, or stuck, adds to the score: about as much as a change that alerts.
-const WRONG_SCORE: f64 = 8.0;
-/// The steps between two reviews of the cohorts and of who stands apart in them, which are slow matters.
-const REVIEW_STEPS: u64 = 12;
-/// The series that are worth a task of their own.
-const TASK: usize = 8192;
-/// The most hosts among which a new one looks for its likest peer.
-const DONORS: usize = 64;
 
 /// One group's state.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -92,7 +85,7 @@ impl Health {
                 host.step(frame.row(at), &contexts[host.membership.cohort], now, scratch);
             }
         };
-        let task = TASK.div_ceil(frame.counters.len().max(1));
+        let task = TASK_SERIES.div_ceil(frame.counters.len().max(1));
         self.hosts.par_iter_mut().enumerate().with_min_len(task).for_each_init(Scratch::default, step);
         // State from before there were cohorts is reviewed at once.
         if self.steps.is_multiple_of(REVIEW_STEPS) || self.likeness.is_empty() {

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{series::WARM_UP, spread::Spread};
+use super::{
+    constants::{FEWEST_PEERS, WARM_UP},
+    spread::Spread,
+};
 use crate::stats::order::Quantile;
-
-/// The fewest hosts whose median can outvote one of them, with one to spare.
-pub(super) const FEWEST: usize = 4;
 
 /// The peers on one counter at one step.
 #[derive(Debug, Clone, Copy)]
@@ -19,7 +19,7 @@ pub(super) struct Crowd {
 
 /// The value that `share` of `values` lie below, if there are enough for a group.
 pub(super) fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
-    if values.len() < FEWEST { None } else { Quantile::Lower.select(values, share) }
+    if values.len() < FEWEST_PEERS { None } else { Quantile::Lower.select(values, share) }
 }
 
 /// The regression of a series on its peers' median. Its slope is near 0 if they have nothing in common.

@@ -2,18 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::series::Moment;
+use super::{
+    constants::{BLOCK_COUNTERS, REFIT_STEPS, RIDGE, STEP_LIMIT},
+    series::Moment,
+};
 use crate::model::Moves;
-
-/// The most counters that are related to each other, which keeps work and memory linear in counters.
-/// Counters are sorted by name, so a block holds those of one subsystem.
-const BLOCK: usize = 24;
-/// Added to each variance, so that counters that are copies of each other can be inverted.
-const RIDGE: f64 = 0.2;
-/// The most that one step counts for, as a multiple of the usual squared distance.
-const LIMIT: f64 = 4.0;
-/// Steps between fits.
-const REFIT: u32 = 64;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Relations {
@@ -53,7 +46,7 @@ impl Relations {
             let (a, b) = a.zip(b).filter(|(a, b)| a / old_width == b / old_width)?;
             old.get(a / old_width)?.covariance.get(triangle(a % old_width, b % old_width)).copied()
         };
-        let width = counters.len().div_ceil(counters.len().div_ceil(BLOCK).max(1)).max(1);
+        let width = counters.len().div_ceil(counters.len().div_ceil(BLOCK_COUNTERS).max(1)).max(1);
         for from in counters.from.chunks(width) {
             let pairs = (0..from.len()).flat_map(|row| (0..=row).map(move |column| (row, column)));
             let unrelated = |row, column| f32::from(row == column);
@@ -72,7 +65,7 @@ impl Relations {
         let width = self.blocks.first().map_or(1, |block| block.width);
         // Counting the start as a block's worth of unrelated steps keeps the first fits from being exact.
         let share = 1.0 / (self.steps + width as u64).min(now.memory.into()) as f32;
-        let refit = self.steps.is_multiple_of(REFIT.into()) || self.steps.is_power_of_two();
+        let refit = self.steps.is_multiple_of(REFIT_STEPS.into()) || self.steps.is_power_of_two();
         let parts = moves.chunks_mut(width).zip(unexplained.chunks_mut(width));
         for (block, (moves, unexplained)) in self.blocks.iter_mut().zip(parts) {
             block.fill_gaps(moves, unexplained);
@@ -80,7 +73,7 @@ impl Relations {
             if !now.learning {
                 continue;
             }
-            block.learn(moves, share, (LIMIT as f32 * block.width as f32 / distance.max(1e-9)).min(1.0));
+            block.learn(moves, share, (STEP_LIMIT as f32 * block.width as f32 / distance.max(1e-9)).min(1.0));
             if refit {
                 block.fit();
             }

@@ -3,51 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
+    constants::*,
     envelope::{Envelope, Range, WEEK},
     lasting::{Lasting, Pace},
     peers::{Crowd, Link},
     spread::Spread,
 };
 use crate::model::{Band, Meaning};
-
-/// Samples that a series needs before it is judged.
-pub(super) const WARM_UP: u32 = 24;
-/// The steps that make up the recent level, from which a jump is measured.
-const RECENT: f64 = 24.0;
-/// Until an hour has a past, its range is this many usual sizes to either side.
-const PLAIN_RANGE: f64 = 2.0;
-/// Until then, a departure that the peers do not confirm counts for this many times less.
-const UNSEEN: f64 = 3.0;
-/// A move of less than this share of a counter's level is never large, however still the counter was.
-const RESOLUTION: f64 = 0.001;
-/// The most usual sizes that one move teaches. It is high, so that a spiky counter is known as such.
-const SPIKE_LIMIT: f64 = 30.0;
-/// The same for a level.
-const LEVEL_LIMIT: f64 = 6.0;
-/// A departure beyond this many usual sizes may be a fault, and is not learned at once.
-pub(super) const SUSPECT: f64 = 3.0;
-/// A lasting departure below this has gone.
-const SLIGHT: f64 = 1.0;
-/// The steps for which a suspect departure waits for an alert before it is learned.
-const PROBATION: u32 = 64;
-/// Samples after which the usual sizes are sure enough for a departure to be called lasting.
-const SETTLED: u32 = 64;
-/// The hours in which a new level becomes part of every hour's range.
-const RELEARNING: u8 = 73;
-/// However well the other counters explain a move, this share of its usual size is left to chance.
-const LEAST_UNEXPLAINED: f64 = 0.5;
-/// A return from this many usual sizes outside the range is a recovery, not one more jump.
-const RECOVERY: f64 = 3.0;
-/// A peak of fewer usual sizes than this is not missed when it fails to come.
-const TALL: f64 = 3.0;
-/// The largest move that the relations are shown. A wilder one would echo in all the other counters.
-const ECHO: f64 = 100.0;
-/// The least usual sizes that a missed peak counts for. The peak itself swells the usual size.
-const MISSED: f64 = 9.0;
-/// The most steps that one sample of a counter with gaps stands for.
-const SPARSE: u8 = 3;
-/// The hours for which a host that has just joined has no past of its own.
-const FIRST_DAY: u8 = 26;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Series {

@@ -2,11 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Samples that are taken as they come, before there is a size to limit them by.
-const UNLIMITED: u32 = 30;
-
-/// The most usual sizes that a residual counts for, as the first move of a constant counter does.
-const LARGEST: f64 = 1000.0;
+use super::constants::{LARGEST_SIZE, UNLIMITED_SAMPLES};
 
 /// A running mean of squares: of all samples at first, then with a fading memory.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -32,13 +28,13 @@ impl Spread {
 
     /// `residual` in units of the usual size, which is taken to be at least `floor`.
     pub(super) fn standardize(self, residual: f64, floor: f64) -> f64 {
-        (residual / self.size().max(floor)).clamp(-LARGEST, LARGEST)
+        (residual / self.size().max(floor)).clamp(-LARGEST_SIZE, LARGEST_SIZE)
     }
 
     /// Learns `steps` residuals of this size, each counting for at most `limit` usual sizes.
     pub(super) fn learn(&mut self, residual: f64, steps: u32, limit: f64, memory: u32) {
         let size = self.size();
-        let limited = self.count > UNLIMITED && size > 0.0;
+        let limited = self.count > UNLIMITED_SAMPLES && size > 0.0;
         let residual = if limited { residual.abs().min(limit * size) } else { residual };
         self.count = (self.count + steps).min(memory.max(steps));
         let share = f64::from(steps) / f64::from(self.count);

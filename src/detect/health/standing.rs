@@ -2,21 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::series::WARM_UP;
+use super::constants::{FAR, FEWEST_CLOSE, GAP, KIN, MENDED_STEPS, NEAR, WARM_UP};
 use crate::model::{Meaning, Role, Side};
-
-/// The least [`contrast`] that is far: 1.8 times the peers' median.
-const FAR: f64 = 0.286;
-/// How many times the range of the ordinary hosts a far host must be from the median, with one counter.
-const GAP: f64 = 2.5;
-/// The range of contrasts among hosts of one kind: from a third of the median to three times it.
-const KIN: f64 = 1.0;
-/// The steps after which a host that is mended stops standing apart.
-const RECENT: f32 = 24.0;
-/// The share of the bar from which a host may count as worse.
-const NEAR: f64 = 0.5;
-/// Among fewer hosts, the others are often close by chance.
-const FEWEST: usize = 5;
 
 /// The difference as a share of the sum: like a log ratio, but from -1 to 1. Zero has no multiples, so
 /// a counter that most hosts do not use, such as a leader's, sets nobody apart.
@@ -36,7 +23,7 @@ impl Standing {
     pub(super) fn learn(&mut self, contrast: f64, memory: u32) {
         self.count = (self.count + 1).min(memory);
         self.overall += (contrast as f32 - self.overall) / self.count as f32;
-        self.recent += (contrast as f32 - self.recent) / RECENT.min(self.count as f32);
+        self.recent += (contrast as f32 - self.recent) / MENDED_STEPS.min(self.count as f32);
     }
 
     fn overall(self) -> Option<f64> {
@@ -68,7 +55,7 @@ impl Bars {
             column.clear();
             column.extend(hosts.iter().filter_map(|host| host[counter].overall()));
             let count = column.len();
-            (count >= FEWEST && column.iter().any(|&contrast| contrast != 0.0)).then(|| {
+            (count >= FEWEST_CLOSE && column.iter().any(|&contrast| contrast != 0.0)).then(|| {
                 let mut nth = |at: usize| *column.select_nth_unstable_by(at, f64::total_cmp).1;
                 // Up to a sixth of the hosts may be faulty; more than that are a kind of their own.
                 nth(count - 1 - (count / 6).max(1)) - nth(count / 10)

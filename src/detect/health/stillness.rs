@@ -2,10 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The fewest equal rows in a row that count as stuck, and the fewest changes that must have come before.
-const FEWEST: u32 = 12;
-/// How many times longer than ever before the values must stand still.
-const LONGER: u32 = 4;
+use super::constants::{FEWEST_STILL, LONGER};
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Stillness {
@@ -33,10 +30,10 @@ impl Stillness {
             (self.run, self.changes) = (0, self.changes.saturating_add(1));
         }
         // Nothing but zeros is a host with no work.
-        busy && self.changes >= FEWEST * LONGER && self.run >= self.limit()
+        busy && self.changes >= FEWEST_STILL * LONGER && self.run >= self.limit()
     }
 
     fn limit(self) -> u32 {
-        FEWEST.max(self.longest.saturating_mul(LONGER))
+        FEWEST_STILL.max(self.longest.saturating_mul(LONGER))
     }
 }

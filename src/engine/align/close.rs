@@ -81,13 +81,13 @@ impl Aligner {
                 present: self.present(),
             },
             change,
-            provisional: start + step <= self.surveyed,
+            provisional: start + step <= self.inferred_until,
         }
     }
 
     /// Brings the layout up to date with the hosts and counters, if they have `moved`, and with their kinds.
     fn lay_out(&mut self, moved: bool, step: Millis, config: &Config) -> Option<Relayout> {
-        let Self { layout, hosts, counters, news, .. } = self;
+        let Self { layout, hosts, counters, notices, .. } = self;
         let reading = |source: Id| counters[source].meaning.reading();
         let is_due = moved || layout.columns.iter().any(|column| reading(column.source).kind != column.kind);
         let before = layout.counters.clone();
@@ -98,9 +98,9 @@ impl Aligner {
             let columns = layout.counters.iter().zip(layout.meanings.iter()).zip(&moves.from);
             for ((name, meaning), _) in columns.filter(|(_, from)| from.is_none()) {
                 if before.binary_search(name).is_ok() {
-                    news.changed.entry(meaning.reading).or_default().push(name.clone());
+                    notices.changed.entry(meaning.reading).or_default().push(name.clone());
                 } else if meaning.reading.basis == Basis::Climbs {
-                    news.guessed.push(name.clone());
+                    notices.guessed.push(name.clone());
                 }
             }
         } else if layout.has_new_basis(counters) {

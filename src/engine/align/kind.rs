@@ -102,10 +102,10 @@ impl KindState {
         }
     }
 
-    /// Starts from what a survey saw of the samples that are about to be read again.
-    pub(super) fn adopt(&mut self, mut surveyed: Self) {
-        surveyed.reconsider();
-        (self.acts_as_total, self.is_refuted) = (surveyed.acts_as_total, surveyed.is_refuted);
+    /// Starts from what the inference saw of the samples that are about to be read again.
+    pub(super) fn adopt(&mut self, mut inferred: Self) {
+        inferred.reconsider();
+        (self.acts_as_total, self.is_refuted) = (inferred.acts_as_total, inferred.is_refuted);
     }
 
     /// Whether, after about so many `samples` a series, more of them may well show it to be a total.

@@ -4,15 +4,15 @@
 //! neither their order nor their repetition changes a frame.
 
 mod close;
+mod inference;
 mod kind;
 mod layout;
-mod news;
+mod notices;
 mod own;
 mod part;
 mod registry;
 mod samples;
 mod series;
-mod survey;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 use self::{
     kind::KindState,
     layout::Layout,
-    news::News,
+    notices::Notices,
     own::OwnLabels,
     registry::{Id, Registry},
     samples::{Sample, Samples},
@@ -41,13 +41,14 @@ const LARGEST: f64 = 1e30;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Aligner {
-    /// Known once the survey is over.
+    /// Known once the inference is over.
     step: Option<Millis>,
-    /// The last time that the survey read.
-    surveyed: Millis,
+    /// The last time that the inference read.
+    #[serde(rename = "surveyed")]
+    inferred_until: Millis,
     /// The samples of a group whose step is not known yet.
     held: Samples,
-    /// The next watermark at which the survey is worth trying.
+    /// The next watermark at which the inference is worth trying.
     retry_at: Millis,
     open: BTreeMap<Millis, Samples>,
     /// The start of the last closed step, and the number of frames so far.
@@ -62,7 +63,7 @@ pub(super) struct Aligner {
     #[serde(default)]
     search_at: usize,
     #[serde(skip)]
-    news: News,
+    notices: Notices,
     /// The host of the last record.
     #[serde(skip)]
     recent: Id,
@@ -221,7 +222,7 @@ impl Aligner {
         into.end_run(host, record.time);
     }
 
-    /// Hosts' own labels could reach a limit before the survey ends, so half way there they are looked for early.
+    /// Hosts' own labels could reach a limit before the inference ends, so half way there they are looked for early.
     fn make_room(&mut self, gate: &mut Gate<'_>) {
         let (limits, before) = (&gate.config.limits, self.series());
         if self.counters.len() * 2 > limits.counters.get() || *gate.series * 2 > limits.series.get() {
@@ -272,7 +273,7 @@ impl Aligner {
     pub(super) fn next(&mut self, complete: Millis, config: &Config, drops: &mut Drops) -> Option<Closed> {
         while self.is_due(complete) {
             let Some(step) = self.step else {
-                self.try_survey(complete, config);
+                self.try_inference(complete, config);
                 continue;
             };
             let (start, samples) = self.open.pop_first()?;
@@ -283,9 +284,9 @@ impl Aligner {
         None
     }
 
-    fn try_survey(&mut self, complete: Millis, config: &Config) {
+    fn try_inference(&mut self, complete: Millis, config: &Config) {
         let sketch = self.counters.find(&crate::model::sketch_counter(0));
-        let found = match survey::survey(&self.held, &self.counters, complete, sketch) {
+        let found = match inference::infer(&self.held, &self.counters, complete, sketch) {
             Ok(found) => found,
             Err(began) => {
                 // Each try reads all that is held, so the tries are spaced geometrically.
@@ -294,12 +295,12 @@ impl Aligner {
             }
         };
         let step = config.time.step.map_or(found.step, |step| step.millis());
-        (self.step, self.surveyed) = (Some(step), found.end);
+        (self.step, self.inferred_until) = (Some(step), found.end);
         let is_renamed = self.drop_own_labels_of_held(found.end, config);
         let kinds =
-            if is_renamed { survey::kinds(&self.held, &self.counters, found.end) } else { found.kinds };
+            if is_renamed { inference::kinds(&self.held, &self.counters, found.end) } else { found.kinds };
         for (id, _, counter) in self.counters.iter_mut() {
-            kinds.get(id as usize).inspect(|surveyed| counter.meaning.adopt(**surveyed));
+            kinds.get(id as usize).inspect(|inferred| counter.meaning.adopt(**inferred));
         }
         let held = std::mem::take(&mut self.held);
         self.file(&held, step);
@@ -371,8 +372,8 @@ impl Aligner {
         self.own.names()
     }
 
-    pub(super) fn take_news(&mut self) -> News {
-        std::mem::take(&mut self.news)
+    pub(super) fn take_notices(&mut self) -> Notices {
+        std::mem::take(&mut self.notices)
     }
 }
 

@@ -100,7 +100,7 @@ fn find(
 }
 
 impl Aligner {
-    /// Looks at the samples that are held for the survey, up to `end`, and says whether it found any.
+    /// Looks at the samples that are held for the inference, up to `end`, and says whether it found any.
     pub(super) fn drop_own_labels_of_held(&mut self, end: Millis, config: &Config) -> bool {
         if !self.may_have_own_labels(config) {
             return false;
@@ -147,7 +147,7 @@ impl Aligner {
         }
         for (metric, key) in found {
             self.own.labels.entry(metric.into()).or_default().insert(key.into());
-            self.news.labels.entry(key.into()).or_insert_with(|| metric.into());
+            self.notices.labels.entry(key.into()).or_insert_with(|| metric.into());
         }
         self.own.aliases.clear();
         let stripped = |(id, name, _): (Id, &Name, _)| Some((id, self.own.strip(name)?));

@@ -160,8 +160,7 @@ impl Held {
             return;
         }
         for (column, (name, &value)) in frame.counters.iter().zip(frame.row(host)).enumerate() {
-            let mut others: Vec<f64> =
-                peers.iter().map(|&peer| frame.row(peer)[column]).filter(|value| !value.is_nan()).collect();
+            let mut others = frame.across(peers.iter().copied(), column);
             if value.is_nan() || others.len() < 2 || !is_real(name) {
                 continue;
             }

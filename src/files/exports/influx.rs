@@ -147,7 +147,7 @@ impl Tables {
 
 /// What the first pass finds of each measurement's columns.
 #[derive(Default)]
-struct Survey {
+struct FirstPass {
     parts: HashMap<String, Parts>,
     tags: HashMap<String, BTreeSet<String>>,
 }
@@ -161,7 +161,7 @@ fn is_named(column: &str, config: &Config) -> bool {
         .any(|name| name.eq_ignore_ascii_case(column))
 }
 
-impl Survey {
+impl FirstPass {
     fn see(&mut self, row: &Row<'_>, reader: &Reader<'_>) {
         let header = row.header;
         let (mut series, mut unknown) = (vec![row.get(header.tag_set), row.get(header.field)], Vec::new());
@@ -260,14 +260,14 @@ fn read_csv(reader: &mut Reader<'_>) -> Result<()> {
     if reader.separator != b',' {
         reader.learn_notation(None)?;
     }
-    let (mut survey, mut tables) = (Survey::default(), Tables::default());
-    reader.scan(|cells| tables.row(cells).into_iter().for_each(|row| survey.see(&row, reader)))?;
-    survey.settle();
+    let (mut first_pass, mut tables) = (FirstPass::default(), Tables::default());
+    reader.scan(|cells| tables.row(cells).into_iter().for_each(|row| first_pass.see(&row, reader)))?;
+    first_pass.settle();
     let mut tables = Tables::default();
     reader.each_row(|reader, cells| {
         let Some(row) = tables.row(cells) else { return Ok(()) };
         check_width(cells, row.header.names.len())?;
-        survey.put(&row, reader)
+        first_pass.put(&row, reader)
     })
 }
 
@@ -277,13 +277,13 @@ fn read_json(reader: &mut Reader<'_>) -> Result<()> {
             if let Some(why) = result["error"].as_str() {
                 return Err(refusal(why));
             }
-            let mut survey = Survey::default();
+            let mut first_pass = FirstPass::default();
             each_json_row(result, |row| {
-                survey.see(row, reader);
+                first_pass.see(row, reader);
                 Ok(())
             })?;
-            survey.settle();
-            each_json_row(result, |row| survey.put(row, reader).and_then(|()| reader.end_record()))?;
+            first_pass.settle();
+            each_json_row(result, |row| first_pass.put(row, reader).and_then(|()| reader.end_record()))?;
         }
         Ok(())
     })

@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// How many rows have a say in the decimal mark and the order of day and month.
-const ROWS_SURVEYED: u64 = 20_000;
+const ROWS_SCANNED: u64 = 20_000;
 /// A tool's answer is one document however long, and takes several times its size in memory.
 const DOCUMENT_BYTES: usize = 256 << 20;
 
@@ -59,7 +59,7 @@ impl<'a> Reader<'a> {
     pub(super) fn learn_notation(&mut self, time_column: Option<usize>) -> Result<()> {
         let (mut lines, mut cells) = (Lines::open(self.source, self.config)?, Cells::default());
         let mut marks = Marks::default();
-        while lines.number() < ROWS_SURVEYED && lines.next(&mut cells.line)? {
+        while lines.number() < ROWS_SCANNED && lines.next(&mut cells.line)? {
             cells.split(self.separator);
             if marks.settled().is_none() {
                 cells.iter().for_each(|cell| marks.see(cell, lines.number()));

@@ -43,7 +43,7 @@ use crate::{
 };
 
 const MARK_EVERY: Millis = 50;
-const SURVEY_EVERY: Millis = 250;
+const FETCH_ENDS_EVERY: Millis = 250;
 const COMMIT_EVERY: Millis = SECOND;
 /// How often to look for the others' progress while all that can be read is held back for it.
 const EAGERLY: Millis = 20;
@@ -129,7 +129,7 @@ struct Chores {
     mark: Millis,
     /// A mark of every partition, moved or not. `None` makes one due.
     heartbeat: Option<Millis>,
-    survey: Millis,
+    ends: Millis,
     roster: Millis,
     ids: Millis,
     commit: Millis,
@@ -173,7 +173,7 @@ impl<'a> Router<'a> {
             last: Chores {
                 mark: now,
                 heartbeat: None,
-                survey: now - SURVEY_EVERY,
+                ends: now - FETCH_ENDS_EVERY,
                 roster: now,
                 ids: now,
                 commit: now,
@@ -203,7 +203,7 @@ impl<'a> Router<'a> {
         }
         // Blocks are judged by the wall clock's last reading, so after any pause a mark goes first.
         if self.is_heartbeat_due() {
-            self.survey()?;
+            self.fetch_ends()?;
             self.mark()?;
         }
         let (now, read_ahead) = (self.now(), self.config.kafka.read_ahead.get());
@@ -230,9 +230,9 @@ impl<'a> Router<'a> {
             self.unmarked_since.get_or_insert(now.wall);
         }
 
-        let survey_every = if is_held && messages == 0 { EAGERLY } else { SURVEY_EVERY };
-        if now.steady - self.last.survey >= survey_every {
-            self.survey()?;
+        let fetch_every = if is_held && messages == 0 { EAGERLY } else { FETCH_ENDS_EVERY };
+        if now.steady - self.last.ends >= fetch_every {
+            self.fetch_ends()?;
         }
         if now.steady - self.last.mark >= MARK_EVERY || self.unmarked_samples >= read_ahead / 4 {
             self.mark()?;
@@ -282,7 +282,7 @@ impl<'a> Router<'a> {
         self.member.answer(|partition| inputs.get(partition).map_or(Offset::Stored, Input::offset))?;
         (self.has_joined, self.last.heartbeat) = (true, None);
         self.log_share();
-        self.survey()
+        self.fetch_ends()
     }
 
     fn give_up(&mut self, partitions: &[Partition]) -> Result<()> {
@@ -294,7 +294,7 @@ impl<'a> Router<'a> {
         partitions.iter().for_each(|partition| self.forget(partition));
         self.member.answer(|_| Offset::Invalid)?;
         self.log_share();
-        self.survey()
+        self.fetch_ends()
     }
 
     fn forget(&mut self, partition: &Partition) {

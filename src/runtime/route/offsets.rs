@@ -5,7 +5,7 @@ use std::{sync::PoisonError, time::Duration};
 
 use rdkafka::{Offset, TopicPartitionList, consumer::Consumer, error::KafkaResult};
 
-use super::{Router, SURVEY_EVERY, note::Note, source::Source};
+use super::{FETCH_ENDS_EVERY, Router, note::Note, source::Source};
 use crate::{
     Error, Millis, Result,
     clock::{steady_clock, wall_clock},
@@ -132,11 +132,11 @@ impl Router<'_> {
     }
 
     /// Updates the lag, and lets partitions that are read to their end keep up with the rest.
-    pub(super) fn survey(&mut self) -> Result<()> {
+    pub(super) fn fetch_ends(&mut self) -> Result<()> {
         let started = steady_clock();
         let (was_away, ends) = (self.last.outage.is_some(), self.look_around());
         let now = self.now();
-        self.last.survey = now.steady;
+        self.last.ends = now.steady;
         self.metrics.kafka_up.set(ends.is_ok().into());
         let ends = match (ends, &mut self.last.outage) {
             (Err(error), _) if error.is_usage() => return Err(error),
@@ -159,7 +159,7 @@ impl Router<'_> {
             }
         };
 
-        if now.steady - self.last.ids >= SURVEY_EVERY || was_away {
+        if now.steady - self.last.ids >= FETCH_ENDS_EVERY || was_away {
             self.check_ids()?;
         }
 

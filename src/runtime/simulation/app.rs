@@ -91,7 +91,7 @@ impl App {
     /// A second's work, by a worker whose clock says `wall`.
     pub(super) fn tick(&mut self, steady: Millis, wall: Millis) {
         let now = Now { steady, wall };
-        self.survey(now);
+        self.fetch_ends(now);
         self.mark(now);
         for _ in 0..TURNS {
             if !self.read(now) {
@@ -107,7 +107,7 @@ impl App {
         self.detect(steady);
     }
 
-    fn survey(&mut self, now: Now) {
+    fn fetch_ends(&mut self, now: Now) {
         let mut settled = None;
         for Partition { log, source, committed, unowned_until } in &mut self.partitions {
             if now.steady >= *unowned_until {

@@ -5,12 +5,12 @@ const REFRESH_EVERY = 5000;
 const ECHOES = [300, 1000, 2500];
 const byId = (id) => document.getElementById(id);
 
-function showTrouble(text) {
+function showError(text) {
   byId('trouble').textContent = shown(text);
   byId('trouble').hidden = !text;
 }
 
-const attempt = (work) => work().catch((error) => showTrouble(error.message));
+const attempt = (work) => work().catch((error) => showError(error.message));
 
 /** Storage may be forbidden, as for a file in a sandbox; the choices then last as long as the page. */
 function withStorage(use) {
@@ -42,7 +42,7 @@ async function start() {
     if (source.live) source.readOnly = top === self ? overview.read_only : 'Open this page in a tab of its own to answer.';
     await current.refresh(overview);
     const lost = overview.workers.filter(({ error }) => error);
-    showTrouble(lost.map(({ name, error }) => `The groups of the worker at ${name} are missing: ${error}.`).join(' '));
+    showError(lost.map(({ name, error }) => `The groups of the worker at ${name} are missing: ${error}.`).join(' '));
   });
   const open = async () => {
     const query = new URLSearchParams(location.hash.slice(1));

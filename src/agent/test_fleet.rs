@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, ops::AddAssign};
 
 use super::{
-    pilot::Pilot,
     protocol::{Coordinator, Message},
+    scheduler::Scheduler,
 };
 use crate::{
     Config,
@@ -38,21 +38,21 @@ impl AddAssign for Volume {
 }
 
 /// A group's agents in sketch mode, their coordinator, and all that they have sent.
-pub(crate) struct Swarm {
+pub(crate) struct TestFleet {
     config: Config,
-    pub(super) pilots: BTreeMap<String, Pilot>,
+    pub(super) schedulers: BTreeMap<String, Scheduler>,
     coordinator: Coordinator,
     pub records: Volume,
     pub reports: Volume,
     pub orders: Volume,
 }
 
-impl Swarm {
+impl TestFleet {
     pub(crate) fn new(config: &Config) -> Self {
-        let (pilots, records, reports, orders) = Default::default();
+        let (schedulers, records, reports, orders) = Default::default();
         Self {
             config: config.clone(),
-            pilots,
+            schedulers,
             coordinator: Coordinator::new(config, 0),
             records,
             reports,
@@ -61,15 +61,15 @@ impl Swarm {
     }
 
     pub(crate) fn agents(&self) -> usize {
-        self.pilots.len()
+        self.schedulers.len()
     }
 
     /// What the agents send for these samples, all of one time. Then they talk until all is said.
     pub(crate) fn step(&mut self, samples: &Batch) -> Batch {
         let (mut sent, mut now) = (Batch::default(), 0);
         for sample in samples.records() {
-            let pilot = self.pilots.entry(sample.host.into());
-            pilot.or_insert_with(|| Pilot::new(sample.host, &self.config)).shape(sample, &mut sent);
+            let scheduler = self.schedulers.entry(sample.host.into());
+            scheduler.or_insert_with(|| Scheduler::new(sample.host, &self.config)).shape(sample, &mut sent);
             now = sample.time;
         }
         sent.records().for_each(|record| self.records += Volume::of_record(record));
@@ -77,14 +77,16 @@ impl Swarm {
         while quiet < 2 {
             (now, quiet) = (now + SECOND, quiet + 1);
             if std::mem::take(&mut has_news) {
-                for report in self.pilots.values_mut().filter_map(|pilot| pilot.node()?.report(now)) {
+                for report in
+                    self.schedulers.values_mut().filter_map(|scheduler| scheduler.node()?.report(now))
+                {
                     self.reports += Volume::of(report.values(), &report.encode());
                     self.coordinator.receive(now, report).unwrap();
                 }
             }
             for control in self.coordinator.tick(now).controls {
                 self.orders += Volume::of(control.values(), &control.encode());
-                self.pilots.values_mut().for_each(|pilot| pilot.obey(now, &control));
+                self.schedulers.values_mut().for_each(|scheduler| scheduler.obey(now, &control));
                 (quiet, has_news) = (0, true);
             }
         }

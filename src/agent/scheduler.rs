@@ -12,7 +12,7 @@ use crate::{
 
 /// An agent's state between samples.
 #[derive(Debug)]
-pub(super) struct Pilot {
+pub(super) struct Scheduler {
     host: String,
     settings: Agent,
     sketcher: Option<Sketcher>,
@@ -31,7 +31,7 @@ struct Lease {
     until: Millis,
 }
 
-impl Pilot {
+impl Scheduler {
     pub(super) fn new(host: &str, config: &Config) -> Self {
         let sketch = &config.agent.sketch;
         Self {
@@ -121,12 +121,12 @@ mod tests {
         }
     }
 
-    fn sent(pilot: &mut Pilot, time: Millis) -> Vec<String> {
+    fn sent(scheduler: &mut Scheduler, time: Millis) -> Vec<String> {
         let (mut sample, mut out) = (Batch::default(), Batch::default());
         sample.start("web", "a", time);
         sample.push("cpu", Kind::Gauge, 1.0);
         sample.push("queue", Kind::Gauge, 2.0);
-        pilot.shape(sample.records().next().unwrap(), &mut out);
+        scheduler.shape(sample.records().next().unwrap(), &mut out);
         let names = out.records().flat_map(|record| record.points());
         names.map(|point| point.counter.replace("foreshock_sketch", "")).collect()
     }
@@ -144,26 +144,26 @@ mod tests {
             (asked("db", "a", 2000, 30_000), None, 1),
         ];
         for (control, interval, end) in cases {
-            let mut pilot = Pilot::new("a", &config);
-            pilot.obey(0, &control);
-            assert_eq!((pilot.detail(end - 1), pilot.detail(end)), (interval, None), "{control:?}");
-            assert_eq!(pilot.next_sample(0, 0), interval.unwrap_or(10_000));
+            let mut scheduler = Scheduler::new("a", &config);
+            scheduler.obey(0, &control);
+            assert_eq!((scheduler.detail(end - 1), scheduler.detail(end)), (interval, None), "{control:?}");
+            assert_eq!(scheduler.next_sample(0, 0), interval.unwrap_or(10_000));
         }
     }
 
     #[test]
     fn counters_go_out_until_there_is_a_reference_and_again_while_detail_lasts() {
         let config = Config::from_toml(CONFIG).unwrap();
-        let (mut pilot, mut coordinator) = (Pilot::new("a", &config), Coordinator::new(&config, 0));
-        assert_eq!(sent(&mut pilot, 0), ["cpu", "queue"]);
-        coordinator.receive(0, pilot.node().unwrap().report(0).unwrap()).unwrap();
-        coordinator.tick(5000).controls.iter().for_each(|control| pilot.obey(5000, control));
+        let (mut scheduler, mut coordinator) = (Scheduler::new("a", &config), Coordinator::new(&config, 0));
+        assert_eq!(sent(&mut scheduler, 0), ["cpu", "queue"]);
+        coordinator.receive(0, scheduler.node().unwrap().report(0).unwrap()).unwrap();
+        coordinator.tick(5000).controls.iter().for_each(|control| scheduler.obey(5000, control));
         let (first, second) = (r#"{dim="0"}"#, r#"{dim="1"}"#);
-        assert_eq!(sent(&mut pilot, 10_000), [first, second, "queue"]);
+        assert_eq!(sent(&mut scheduler, 10_000), [first, second, "queue"]);
 
-        pilot.obey(11_000, &asked("web", "a", 2000, 15_000));
-        assert_eq!(sent(&mut pilot, 12_000), [DETAIL, "cpu", "queue"]);
-        assert_eq!(sent(&mut pilot, 20_000), [first, second, DETAIL, "cpu", "queue"]);
-        assert_eq!(sent(&mut pilot, 30_000), [first, second, "queue"]);
+        scheduler.obey(11_000, &asked("web", "a", 2000, 15_000));
+        assert_eq!(sent(&mut scheduler, 12_000), [DETAIL, "cpu", "queue"]);
+        assert_eq!(sent(&mut scheduler, 20_000), [first, second, DETAIL, "cpu", "queue"]);
+        assert_eq!(sent(&mut scheduler, 30_000), [first, second, "queue"]);
     }
 }

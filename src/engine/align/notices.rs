@@ -8,7 +8,7 @@ use crate::model::{Name, Reading, text::printable};
 const NAMED: usize = 5;
 
 #[derive(Debug, Clone, Default)]
-pub(in crate::engine) struct News {
+pub(in crate::engine) struct Notices {
     /// Each label that was dropped, with a metric that had it.
     pub(super) labels: BTreeMap<String, String>,
     /// Counters that are totals on their behaviour alone, from their first frame.
@@ -17,7 +17,7 @@ pub(in crate::engine) struct News {
     pub(super) changed: BTreeMap<Reading, Vec<Name>>,
 }
 
-impl News {
+impl Notices {
     pub(in crate::engine) fn log(self, group: &str) {
         for (label, metric) in &self.labels {
             tracing::info!(

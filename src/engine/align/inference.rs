@@ -18,7 +18,7 @@ use crate::model::{
     time::{DAY, HOUR, MINUTE, SECOND, WEEK},
 };
 
-/// The survey ends when half of the series have this many samples.
+/// The inference ends when half of the series have this many samples.
 pub(crate) const SAMPLES: u32 = 8;
 /// Or when one has this many, among others that never repeat.
 const MOST_SAMPLES: u32 = 1000;
@@ -32,7 +32,7 @@ const SAMPLES_IN_DOUBT: u32 = RISES as u32 + 2;
 /// Unless that takes more samples than this, at 32 bytes each.
 const MOST_HELD: usize = 2_000_000;
 
-pub(super) struct Survey {
+pub(super) struct Inferred {
     pub step: Millis,
     /// The time of the last sample that was read.
     pub end: Millis,
@@ -48,15 +48,15 @@ struct Watched {
     last: Millis,
 }
 
-/// The survey of the samples before `complete`. If it needs later ones, the time at which it began.
+/// The inference of the samples before `complete`. If it needs later ones, the time at which it began.
 ///
 /// A `sketch` counter with enough samples ends it too, since the counters sent before it never come again.
-pub(super) fn survey(
+pub(super) fn infer(
     held: &Samples,
     counters: &Registry<Counter>,
     complete: Millis,
     sketch: Option<Id>,
-) -> Result<Survey, Millis> {
+) -> Result<Inferred, Millis> {
     let mut runs: Vec<_> = held.runs.iter().collect();
     runs.sort_by_key(|run| run.time);
     let mut rest = &runs[..];
@@ -67,7 +67,7 @@ pub(super) fn survey(
         let end = end.or(Some(first + LONGEST).filter(|deadline| *deadline <= complete)).ok_or(first)?;
         // Samples from before the hosts' clocks were set stand alone, and say nothing of the step.
         if gap.is_some() || later.is_empty() {
-            return Ok(Survey { step: gap.map_or(MINUTE, round_step), end, kinds });
+            return Ok(Inferred { step: gap.map_or(MINUTE, round_step), end, kinds });
         }
         rest = later;
     }
