@@ -56,3 +56,16 @@ impl<T: Packable> de::Visitor<'_> for Unpack<T> {
         }
     }
 }
+
+/// For bytes, which serde would otherwise copy one at a time.
+pub(crate) mod bytes {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    pub(crate) fn serialize<S: Serializer>(bytes: &[u8], to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_bytes(bytes)
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Box<[u8]>, D::Error> {
+        <&[u8]>::deserialize(from).map(Box::from)
+    }
+}

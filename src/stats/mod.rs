@@ -1,5 +1,6 @@
 //! Numeric kernels that know nothing of hosts. Points are the rows of a row-major slice.
 
+pub(crate) mod compact;
 pub(crate) mod concentration;
 pub(crate) mod depth;
 pub(crate) mod neighbours;

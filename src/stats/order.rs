@@ -46,6 +46,26 @@ impl Quantile {
     }
 }
 
+/// For each column of a table, how many of its values are not NaN, and their [`Quantile::Lower`] at `share`.
+pub(crate) fn column_quantiles(mut table: Vec<f64>, width: usize, share: f64) -> Vec<(usize, Option<f64>)> {
+    // Beyond this, selecting in each column is faster than sorting all at once.
+    const MOST_ROWS: usize = 256;
+    if table.len() > MOST_ROWS * width {
+        let mut column = Vec::with_capacity(table.len() / width);
+        let select = |first: usize| {
+            column.clear();
+            column.extend(table[first..].iter().step_by(width).filter(|value| !value.is_nan()));
+            (column.len(), Quantile::Lower.select(&mut column, share))
+        };
+        return (0..width).map(select).collect();
+    }
+    let counts = sort_columns(&mut table, width).into_iter().enumerate();
+    let at = |column: usize, rank: f64| table[rank as usize * width + column];
+    counts
+        .map(|(column, count)| (count, Quantile::Lower.rank(count, share).map(|rank| at(column, rank))))
+        .collect()
+}
+
 fn between(below: f64, above: impl FnOnce() -> f64, fraction: f64) -> f64 {
     if fraction == 0.0 { below } else { below + (above() - below) * fraction }
 }
@@ -58,15 +78,9 @@ pub(crate) fn column_medians<'a, T: Copy + Into<f64> + 'a>(
     // The median of this many is off by under a tenth of their standard deviation.
     const MOST_ROWS: usize = 255;
     let stride = rows.len().div_ceil(MOST_ROWS).max(1);
-    let (mut table, mut counts) = (Vec::with_capacity(rows.len() / stride * width), vec![0usize; width]);
-    for row in rows.step_by(stride) {
-        table.extend(row.iter().zip(&mut counts).map(|(&value, count)| {
-            let value: f64 = value.into();
-            *count += usize::from(!value.is_nan());
-            if value.is_nan() { f64::INFINITY } else { value }
-        }));
-    }
-    sort_columns(&mut table, width);
+    let mut table = Vec::with_capacity(rows.len().div_ceil(stride) * width);
+    rows.step_by(stride).for_each(|row| table.extend(row.iter().map(|&value| value.into())));
+    let counts = sort_columns(&mut table, width);
     let middle = |(column, &count): (usize, &usize)| match count {
         0 => f64::NAN,
         _ => table[(count - 1) / 2 * width + column].midpoint(table[count / 2 * width + column]),
@@ -75,14 +89,21 @@ pub(crate) fn column_medians<'a, T: Copy + Into<f64> + 'a>(
 }
 
 /// Batcher's merge exchange. Its comparisons do not depend on the values, so all columns go at once.
-fn sort_columns(table: &mut [f64], width: usize) {
-    let rows = table.len() / width.max(1);
+/// Gives the number of each column's values that are not NaN, and so come first.
+fn sort_columns(table: &mut [f64], width: usize) -> Vec<usize> {
+    let (rows, mut counts) = (table.len() / width.max(1), vec![0; width]);
     let halvings =
         |from: usize| std::iter::successors(Some(from), |size| Some(size / 2)).take_while(|&size| size > 0);
     let half = rows.next_power_of_two() / 2;
     with_simd(
         #[inline(always)]
         || {
+            for row in table.chunks_exact_mut(width.max(1)) {
+                for (value, count) in row.iter_mut().zip(&mut counts) {
+                    *count += usize::from(!value.is_nan());
+                    *value = if value.is_nan() { f64::INFINITY } else { *value };
+                }
+            }
             for bit in halvings(half) {
                 let merges = halvings(half).take_while(|&size| size > bit).map(|size| (size - bit, bit));
                 for (distance, wanted) in std::iter::once((bit, 0)).chain(merges) {
@@ -101,6 +122,7 @@ fn sort_columns(table: &mut [f64], width: usize) {
             }
         },
     );
+    counts
 }
 
 /// Ranks from 0 upward; equal values share the mean of theirs.
@@ -185,6 +207,25 @@ mod tests {
                 let mut alone: Vec<f64> =
                     rows.iter().map(|row| row[column]).filter(|value| !value.is_nan()).collect();
                 assert_eq!(Some(got).filter(|got| !got.is_nan()), median(&mut alone), "{count} rows");
+            }
+        }
+    }
+
+    #[test]
+    fn the_quantiles_of_columns_are_those_of_each_alone_in_a_table_of_any_length() {
+        for count in [0_u32, 1, 2, 7, 100, 256, 257, 700] {
+            let value = |cell: u32| f64::from(cell.wrapping_mul(2_654_435_761) % 1009);
+            let table: Vec<f64> =
+                (0..3 * count).map(|cell| if cell % 5 == 0 { f64::NAN } else { value(cell) }).collect();
+            for (column, got) in column_quantiles(table.clone(), 3, 0.75).into_iter().enumerate() {
+                let mut alone: Vec<f64> =
+                    table.iter().skip(column).step_by(3).copied().filter(|value| !value.is_nan()).collect();
+                alone.sort_by(f64::total_cmp);
+                assert_eq!(
+                    got,
+                    (alone.len(), alone.get(alone.len().saturating_sub(1) * 3 / 4).copied()),
+                    "{count}"
+                );
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::compact::Float;
 use crate::state::packed::Packable;
 
 /// A float of 1 + 7 + 8 bits. It is within 0.2% from 4e-9 to 1.2e30, and exact for whole numbers up to
@@ -10,6 +11,19 @@ use crate::state::packed::Packable;
 pub(crate) struct Short([u8; 2]);
 
 impl Packable for Short {}
+
+impl Float for Short {
+    const SIGN: u32 = Self::SIGN as u32;
+    const BLANK: Self = Self::GAP;
+
+    fn to_bits(self) -> u32 {
+        u16::from_le_bytes(self.0).into()
+    }
+
+    fn from_bits(bits: u32) -> Self {
+        Self((bits as u16).to_le_bytes())
+    }
+}
 
 impl Short {
     const SIGN: u16 = 0x8000;

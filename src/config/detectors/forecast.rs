@@ -36,7 +36,7 @@ pub(crate) struct Forecast {
     /// The steps from one training to the next. A new label starts one at once.
     pub retrain: Count<1, 1_000_000>,
     /// The latest steps that are all kept for labels that come late. Older ones are thinned out,
-    /// and reach back 21 times as far. Each costs 11 bytes a series.
+    /// and reach back 21 times as far. Each costs up to 11 bytes a series.
     pub history: Count<8, 100_000>,
     /// Conditions on a counter that label incidents by themselves.
     pub rules: Vec<LabelRule>,

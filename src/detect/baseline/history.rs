@@ -1,8 +1,8 @@
-//! A ring of one value a slot, in two bytes each: four weeks of hours take 1,344 bytes.
+//! A ring of one value a slot, in at most two bytes each, and in one if they stay within a factor of two.
 
 use serde::{Deserialize, Serialize};
 
-use crate::stats::short::Short;
+use crate::stats::{compact::Compact, short::Short};
 
 /// `value` as a history would give it back. Only like is compared with like, so a constant never deviates.
 pub(super) fn rounded(value: f64) -> f64 {
@@ -17,12 +17,30 @@ pub(super) struct Position {
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(from = "Stored")]
 pub(super) struct History {
     /// The ring from the place of its first value on.
     #[serde(with = "crate::state::packed")]
+    ring: Compact<Short>,
+    first: u32,
+    peak: u16,
+}
+
+/// Version 2 of the section has plain `slots`.
+#[derive(Deserialize)]
+struct Stored {
+    #[serde(default, with = "crate::state::packed")]
+    ring: Compact<Short>,
+    #[serde(default, with = "crate::state::packed")]
     slots: Vec<Short>,
     first: u32,
     peak: u16,
+}
+
+impl From<Stored> for History {
+    fn from(Stored { ring, slots, first, peak }: Stored) -> Self {
+        Self { ring: if slots.is_empty() { ring } else { slots.into_iter().collect() }, first, peak }
+    }
 }
 
 impl History {
@@ -35,28 +53,23 @@ impl History {
     }
 
     pub(super) fn get(&self, position: Position) -> Option<f64> {
-        self.slots.get(self.offset(position)).filter(|slot| **slot != Short::GAP).map(|slot| slot.value())
+        Some(self.ring.get(self.offset(position))).filter(|slot| *slot != Short::GAP).map(Short::value)
     }
 
     pub(super) fn put(&mut self, position: Position, value: Option<f64>) {
-        if self.slots.is_empty() {
+        if self.ring.is_empty() {
             self.first = position.index as u32;
         }
         let position = self.offset(position);
-        if position >= self.slots.len() {
-            if value.is_none() {
-                return;
-            }
-            let length = (position + 1).next_multiple_of(Self::GROWTH);
-            self.slots.reserve_exact(length - self.slots.len());
-            self.slots.resize(length, Short::GAP);
+        if position >= self.ring.len() && value.is_none() {
+            return;
         }
-        let new = value.map_or(Short::GAP, Short::new);
-        let old = std::mem::replace(&mut self.slots[position], new);
+        let (old, new) = (self.ring.get(position), value.map_or(Short::GAP, Short::new));
+        self.ring.set(position, new, Self::GROWTH);
         if new.size() >= self.peak {
             self.peak = new.size();
         } else if old.size() == self.peak {
-            self.peak = self.slots.iter().map(|slot| slot.size()).max().unwrap_or(0);
+            self.peak = self.ring.iter().map(Short::size).max().unwrap_or(0);
         }
     }
 
@@ -66,7 +79,7 @@ impl History {
     }
 
     pub(super) fn values(&self) -> impl Iterator<Item = f64> {
-        self.slots.iter().filter(|slot| **slot != Short::GAP).map(|slot| slot.value())
+        self.ring.iter().filter(|slot| *slot != Short::GAP).map(Short::value)
     }
 }
 
@@ -84,7 +97,7 @@ mod tests {
         history.put(at(671), Some(1.0));
         history.put(at(0), Some(2.0));
         assert_eq!([670, 671, 0].map(|index| history.get(at(index))), [None, Some(1.0), Some(2.0)]);
-        assert_eq!(history.slots.len(), History::GROWTH);
+        assert_eq!(history.ring.len(), History::GROWTH);
     }
 
     #[test]

@@ -33,13 +33,14 @@ pub(crate) use self::{
     standalone::Standalone,
 };
 use crate::{
+    Result,
     config::{
         Tuning,
         detectors::baseline::{Baseline as Settings, Set as Rule, pinned::Summary},
     },
     detect::Detect,
     model::{Band, Detector, Evidence, Findings, Frame, Millis, Moves, Name, Readiness, Relayout},
-    state::Saved,
+    state::{Saved, Section},
 };
 
 /// One group's state.
@@ -61,7 +62,14 @@ pub(crate) struct Baseline {
     pinned: bool,
 }
 
-impl Saved for Baseline {}
+impl Saved for Baseline {
+    const VERSION: u16 = 3;
+
+    /// The histories read their earlier form themselves.
+    fn migrate(old: &Section) -> Result<Self> {
+        old.decode()
+    }
+}
 
 impl Detect for Baseline {
     fn relayout(&mut self, change: &Relayout) {

@@ -12,14 +12,18 @@ use crate::{
 };
 
 impl Saved for Forecast {
-    const VERSION: u16 = 3;
+    const VERSION: u16 = 4;
 
     /// Version 2 had one scale, whose fields were its own, and its lessons were in the counters' own units.
+    /// The history reads its earlier form itself.
     fn migrate(old: &Section) -> Result<Self> {
         #[derive(Deserialize)]
         struct Rest {
             history: History,
             rules: Rules,
+        }
+        if old.version() == 3 {
+            return old.decode();
         }
         let (Rest { history, rules }, scale) = (old.decode()?, old.decode::<Scale>()?);
         let scales = if scale.lessons.episodes.is_empty() { Vec::new() } else { vec![scale] };

@@ -4,7 +4,7 @@ use super::{
     constants::{LAST_STEPS, MOST_A_STEP},
     history::History,
 };
-use crate::model::{Frame, Incident, Millis, Role};
+use crate::model::{Frame, Incident, Role};
 
 fn cause(counter: &str) -> Option<&'static str> {
     let name = counter.split('{').next()?.to_ascii_lowercase();
@@ -25,7 +25,7 @@ pub(super) fn reported(frame: &Frame, history: &History) -> Vec<Incident> {
     let incident = |host: usize| {
         let has_risen = |&&(_, counter): &&(&str, usize)| {
             let earlier =
-                if frame.meanings[counter].is_rate { 0.0 } else { history.raw(host, before)[counter] };
+                if frame.meanings[counter].is_rate { 0.0 } else { history.raw(host, before, counter) };
             frame.row(host)[counter] as f32 > earlier
         };
         let (cause, _) = counters.iter().find(has_risen)?;

@@ -12,7 +12,10 @@ use super::{
     constants::{FENCE, FEWEST_USUAL, LEVELS, TREND_STEPS, TYPICAL_HOSTS, USUAL_STEPS},
     yardstick::Yardstick,
 };
-use crate::model::{Frame, Meaning, Millis, Moves, Relayout};
+use crate::{
+    model::{Frame, Meaning, Millis, Moves, Relayout},
+    stats::compact::Compact,
+};
 
 /// One host's counters at one step. A gap is NaN.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -48,10 +51,11 @@ pub(super) struct Kept {
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(from = "Stored")]
 pub(super) struct History {
-    /// For each host, slots × counters. A host that comes or goes moves no other's data.
-    #[serde(with = "crate::state::packed")]
-    hosts: Vec<Vec<f32>>,
+    /// For each host and counter, a value for each slot.
+    #[serde(rename = "series", with = "crate::state::packed")]
+    hosts: Vec<Vec<Compact<f32>>>,
     width: usize,
     /// Oldest first within a level; each level is older than the one before.
     levels: [VecDeque<Kept>; LEVELS],
@@ -59,27 +63,45 @@ pub(super) struct History {
     slots: usize,
     frames: u64,
     /// For each host, one for each counter. Without them, counters are measured in their own units.
+    #[serde(with = "crate::state::packed")]
+    yardsticks: Vec<Vec<Yardstick>>,
+}
+
+/// Versions 2 and 3 of the section have `hosts`, each a plain table of slots × counters.
+#[derive(Deserialize)]
+struct Stored {
+    #[serde(default, with = "crate::state::packed")]
+    series: Vec<Vec<Compact<f32>>>,
+    #[serde(default, with = "crate::state::packed")]
+    hosts: Vec<Vec<f32>>,
+    width: usize,
+    levels: [VecDeque<Kept>; LEVELS],
+    free: Vec<usize>,
+    slots: usize,
+    frames: u64,
     #[serde(default, with = "crate::state::packed")]
     yardsticks: Vec<Vec<Yardstick>>,
 }
 
+impl From<Stored> for History {
+    fn from(Stored { mut series, hosts, width, levels, free, slots, frames, yardsticks }: Stored) -> Self {
+        let by_counter = |table: Vec<f32>| {
+            (0..width).map(|counter| table.iter().copied().skip(counter).step_by(width).collect()).collect()
+        };
+        series.extend(hosts.into_iter().map(by_counter));
+        Self { hosts: series, width, levels, free, slots, frames, yardsticks }
+    }
+}
+
 impl History {
     pub(super) fn relayout(&mut self, change: &Relayout) {
-        let (slots, before) = (self.slots, self.width);
         self.width = change.counters.len();
-        change.hosts.apply(&mut self.hosts, || vec![f32::NAN; slots * before]);
+        change.hosts.apply(&mut self.hosts, Vec::new);
+        self.hosts.iter_mut().for_each(|host| change.counters.apply(host, Compact::default));
         change.hosts.apply(&mut self.yardsticks, Vec::new);
         if change.counters.changed() {
             for host in self.yardsticks.iter_mut().filter(|host| !host.is_empty()) {
                 change.counters.apply(host, || Yardstick::NONE);
-            }
-            for host in &mut self.hosts {
-                let mut moved = Vec::with_capacity(slots * self.width);
-                for slot in 0..slots {
-                    let value = |from: &Option<usize>| from.map_or(f32::NAN, |old| host[slot * before + old]);
-                    moved.extend(change.counters.from.iter().map(value));
-                }
-                *host = moved;
             }
         }
     }
@@ -99,14 +121,10 @@ impl History {
         }
         let slot = self.free.pop().unwrap_or(self.slots);
         self.slots = self.slots.max(slot + 1);
-        let (width, slots) = (self.width, self.slots);
         for (index, host) in self.hosts.iter_mut().enumerate() {
-            if host.capacity() < slots * width {
-                host.reserve_exact(slots.next_multiple_of(thinned) * width - host.len());
-            }
-            host.resize(slots * width, f32::NAN);
-            for (kept, &value) in host[slot * width..].iter_mut().zip(frame.row(index)) {
-                *kept = value as f32;
+            Compact::prefetch(host, slot);
+            for (series, &value) in host.iter_mut().zip(frame.row(index)) {
+                series.set(slot, value as f32, thinned);
             }
         }
         self.levels[0].push_back(Kept { time: frame.time, ordinal: self.frames, slot });
@@ -139,8 +157,9 @@ impl History {
     /// Gives a lone host its yardsticks against `group`. One with no sample before `calm` may have been in
     /// trouble all along, so where its level is far from all of its peers', that is not taken for usual.
     pub(super) fn measure(&mut self, meanings: &[Meaning], calm: Millis, group: &Self) {
-        let has_past =
-            self.kept().any(|kept| kept.time < calm && self.raw(0, kept).iter().any(|value| !value.is_nan()));
+        let has_past = self.kept().any(|kept| {
+            kept.time < calm && (0..self.width).any(|counter| !self.raw(0, kept, counter).is_nan())
+        });
         let levels = group.medians();
         let mut offsets = self.offsets(0, &self.even(), &levels);
         for (offset, peers) in offsets.iter_mut().zip(&levels).filter(|_| !has_past) {
@@ -190,7 +209,7 @@ impl History {
     }
 
     fn latest(&self, host: usize, counter: usize) -> f32 {
-        let mut values = self.kept().rev().map(|step| self.raw(host, step)[counter]);
+        let mut values = self.kept().rev().map(|step| self.raw(host, step, counter));
         values.find(|value| !value.is_nan()).unwrap_or(f32::NAN)
     }
 
@@ -202,7 +221,7 @@ impl History {
 
     /// A series' values at the older two thirds of `steps`, sorted. The rest may be leading up to an incident.
     fn earlier(&self, host: usize, counter: usize, steps: &[Kept]) -> Vec<f32> {
-        let mut values: Vec<f32> = steps.iter().map(|&step| self.raw(host, step)[counter]).collect();
+        let mut values: Vec<f32> = steps.iter().map(|&step| self.raw(host, step, counter)).collect();
         values.retain(|value| !value.is_nan());
         values.truncate(values.len() - values.len() / 3);
         sorted(values.into_iter())
@@ -223,15 +242,15 @@ impl History {
         self.yardsticks.get(host).and_then(|all| all.get(counter)).copied().unwrap_or(Yardstick::OWN_UNITS)
     }
 
-    /// A host's counters in their own units.
-    pub(super) fn raw(&self, host: usize, step: Kept) -> &[f32] {
-        &self.hosts[host][step.slot * self.width..][..self.width]
+    /// A host's counter in its own units.
+    pub(super) fn raw(&self, host: usize, step: Kept, counter: usize) -> f32 {
+        self.hosts[host][counter].get(step.slot)
     }
 
-    /// The same by its yardsticks.
+    /// All its counters, by its yardsticks.
     pub(super) fn measures(&self, host: usize, step: Kept) -> impl Iterator<Item = f32> {
-        let values = self.raw(host, step).iter().enumerate();
-        values.map(move |(counter, &value)| self.yardstick(host, counter).measure(value))
+        let values = self.hosts[host].iter().map(move |series| series.get(step.slot)).enumerate();
+        values.map(move |(counter, value)| self.yardstick(host, counter).measure(value))
     }
 
     /// The step against which the trend at `step` is taken, at a scale of `stride` steps.

@@ -186,13 +186,13 @@ impl Scale {
         let base = history.trend_base(latest, stride);
         let (mut margins, mut measures) = (vec![0.0; model.form.horizon + 1], Vec::new());
         for host in frame.reporting() {
-            let (now, then) = (history.raw(host, latest), history.raw(host, base));
             measures.clear();
             measures.extend(history.measures(host, latest));
             let (mut highest, mut score, mut nearest) = (f32::MIN, f32::MIN, None);
             let mut is_convincing = false;
             for (index, classifier) in model.classifiers.iter().enumerate() {
-                let rising = |counter: usize| now[counter] > then[counter];
+                let rising =
+                    |counter: usize| history.raw(host, latest, counter) > history.raw(host, base, counter);
                 let Some(peak) = classifier.margins(&measures, rising, &mut margins) else { continue };
                 let excess = peak - threshold(classifier, rule);
                 (highest, score) = (highest.max(peak), score.max(excess));

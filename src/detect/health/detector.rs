@@ -6,10 +6,11 @@ use super::{
     peers::quantile,
 };
 use crate::{
+    Result,
     config::Tuning,
     detect::{Advice, Detect},
     model::{Band, Detector, Direction, Evidence, Findings, Frame, Readiness, Relayout},
-    state::Saved,
+    state::{Saved, Section},
 };
 
 /// What lies behind the health score's findings at the latest step.
@@ -41,7 +42,14 @@ fn weight(blame: f32) -> f64 {
     (f64::from(blame) / SUSPECT).powi(2).ln_1p()
 }
 
-impl Saved for Health {}
+impl Saved for Health {
+    const VERSION: u16 = 3;
+
+    /// The envelopes read their earlier form themselves.
+    fn migrate(old: &Section) -> Result<Self> {
+        old.decode()
+    }
+}
 
 impl Detect for Health {
     fn relayout(&mut self, change: &Relayout) {

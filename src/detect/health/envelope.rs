@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::constants::DAILY;
+use crate::stats::compact::{Compact, Float};
 
 /// The lowest and highest of some values.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -36,19 +37,42 @@ impl Range {
         Self { low: self.low + by, high: self.high + by }
     }
 
-    /// Keeps the upper half of each bound's bits: under 0.4% of error, in half the memory.
-    fn pack(self) -> Packed {
-        let half = |bound: f32| ((bound.to_bits().saturating_add(0x8000) >> 16) as u16).to_le_bytes();
-        [half(self.low), half(self.high)]
+    fn pack(self) -> [Bound; 2] {
+        if self.is_empty() { [Bound::BLANK; 2] } else { [self.low, self.high].map(Bound::new) }
     }
 
-    fn unpack(packed: Packed) -> Self {
-        let [low, high] = packed.map(|half| f32::from_bits(u32::from(u16::from_le_bytes(half)) << 16));
-        Self { low, high }
+    fn unpack([low, high]: [Bound; 2]) -> Self {
+        if low == Bound::BLANK { Self::EMPTY } else { Self { low: low.value(), high: high.value() } }
     }
 }
 
-type Packed = [[u8; 2]; 2];
+/// The upper half of an `f32`'s bits: under 0.4% of error, in half the memory.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Bound(u16);
+
+impl Bound {
+    fn new(value: f32) -> Self {
+        Self((value.to_bits().saturating_add(0x8000) >> 16) as u16)
+    }
+
+    fn value(self) -> f32 {
+        f32::from_bits(u32::from(self.0) << 16)
+    }
+}
+
+impl Float for Bound {
+    const SIGN: u32 = 0x8000;
+    /// Infinity, which no value reaches.
+    const BLANK: Self = Self(0x7f80);
+
+    fn to_bits(self) -> u32 {
+        self.0.into()
+    }
+
+    fn from_bits(bits: u32) -> Self {
+        Self(bits as u16)
+    }
+}
 
 const HOURS: usize = 24;
 
@@ -60,27 +84,56 @@ pub(super) const WEEK: usize = 7;
 /// A value is usual if `RANK` of those days reached it. With `WIDE`, an hour's range takes in the hours on
 /// either side, so that a habit may come early or late, as it does when the clocks change.
 #[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(from = "Stored")]
 pub(super) struct Envelope<const DAYS: usize, const RANK: usize, const WIDE: bool> {
+    /// Hours × days × low and high.
     #[serde(with = "crate::state::packed")]
-    past: Vec<Packed>,
+    bounds: Compact<Bound>,
     /// The hour under way, and the two before it.
     open: [Range; 3],
     usual: Range,
     /// For each hour, a bit for each of the last eight days: it peaked, as it had a week before.
-    #[serde(default, with = "crate::state::packed")]
+    #[serde(with = "crate::state::packed", skip_serializing_if = "Vec::is_empty")]
     weekly: Vec<u8>,
     /// The peak that was due in the hours just filed, and did not come.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     missed: Option<f32>,
     /// Whether the hour under way holds a weekly peak.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    peaked: bool,
+}
+
+/// Version 2 of the section has a plain `past` in place of the `bounds`.
+#[derive(Deserialize)]
+struct Stored {
+    #[serde(default, with = "crate::state::packed")]
+    bounds: Compact<Bound>,
+    #[serde(default, with = "crate::state::packed")]
+    past: Vec<[[u8; 2]; 2]>,
+    open: [Range; 3],
+    usual: Range,
+    #[serde(default, with = "crate::state::packed")]
+    weekly: Vec<u8>,
+    #[serde(default)]
+    missed: Option<f32>,
     #[serde(default)]
     peaked: bool,
 }
 
+impl<const DAYS: usize, const RANK: usize, const WIDE: bool> From<Stored> for Envelope<DAYS, RANK, WIDE> {
+    fn from(Stored { mut bounds, past, open, usual, weekly, missed, peaked }: Stored) -> Self {
+        if !past.is_empty() {
+            let range = |day: [[u8; 2]; 2]| Range::unpack(day.map(|bits| Bound(u16::from_le_bytes(bits))));
+            bounds = past.into_iter().map(range).flat_map(Range::pack).collect();
+        }
+        Self { bounds, open, usual, weekly, missed, peaked }
+    }
+}
+
 impl<const DAYS: usize, const RANK: usize, const WIDE: bool> Default for Envelope<DAYS, RANK, WIDE> {
     fn default() -> Self {
-        let (past, weekly) = Default::default();
-        Self { past, open: [Range::EMPTY; 3], usual: Range::EMPTY, weekly, missed: None, peaked: false }
+        let (bounds, weekly) = Default::default();
+        Self { bounds, open: [Range::EMPTY; 3], usual: Range::EMPTY, weekly, missed: None, peaked: false }
     }
 }
 
@@ -92,7 +145,7 @@ impl<const DAYS: usize, const RANK: usize, const WIDE: bool> Envelope<DAYS, RANK
 
     /// The same for `hour` and those on either side, which `WIDE` needs no help for.
     pub(super) fn around(&self, hour: i64) -> Option<Range> {
-        let sides = || self.look_up(hour - 1).join(self.look_up(hour + 1));
+        let sides = || Self::ranked(self.days(hour - 1)).join(Self::ranked(self.days(hour + 1)));
         self.usual().map(|usual| usual.join(sides()))
     }
 
@@ -122,25 +175,22 @@ impl<const DAYS: usize, const RANK: usize, const WIDE: bool> Envelope<DAYS, RANK
                 if WIDE { (hour - 1, last, now.join(last).join(before)) } else { (hour, now, now) };
             // An hour without data of its own would pass for a whole day's word on it.
             if !own.is_empty() {
-                self.past.resize(HOURS * DAYS, Range::EMPTY.pack());
                 if let Some(tall) = tall {
                     self.watch_peaks(hour, range.high, tall);
                     self.missed.take_if(|_| now.is_empty() || before.is_empty());
                 }
-                let days = &mut self.past[Self::days(hour)];
-                days.rotate_right(1);
-                days[0] = range.pack();
-            } else if DAYS == WEEK && !self.past.is_empty() {
+                self.file(hour, range);
+            } else if DAYS == WEEK && !self.bounds.is_empty() {
                 // The same day of last week stands in, which keeps the weekdays in their places.
-                self.past[Self::days(hour)].rotate_right(1);
+                self.file(hour, self.days(hour)[DAYS - 1]);
                 self.note_weekly(hour, self.was_weekly(hour, WEEK - 1));
             }
             self.open = [Range::EMPTY, now, last];
         }
-        let ranked = self.look_up(to);
+        let days = self.days(to);
+        let ranked = Self::ranked(days);
         // A weekend or a weekly job is too rare to rank, so the same day of last week counts alone.
-        let last_week = self.past.get(Self::days(to)).and_then(|days| days.get(WEEK - 1));
-        self.usual = last_week.map_or(ranked, |&day| ranked.join(Range::unpack(day)));
+        self.usual = days.get(WEEK - 1).map_or(ranked, |&last_week| ranked.join(last_week));
         self.peaked = self.was_weekly(to, WEEK - 1);
     }
 
@@ -149,7 +199,8 @@ impl<const DAYS: usize, const RANK: usize, const WIDE: bool> Envelope<DAYS, RANK
     /// A peak is due only in the middle one of the three hours that take it in, so one that comes an hour
     /// early or late is not missed.
     fn watch_peaks(&mut self, hour: i64, reached: f32, tall: f32) {
-        let highs = |hour: i64| self.past[Self::days(hour)].iter().map(|&day| Range::unpack(day).high);
+        let nearby = [self.highs(hour - 1), self.highs(hour), self.highs(hour + 1)];
+        let highs = |other: i64| nearby[(other - hour + 1) as usize].into_iter();
         // The hour before has already been filed for today.
         let around = highs(hour - 1).skip(1).chain(highs(hour)).chain(highs(hour + 1));
         let (lowest, highest) = around
@@ -170,7 +221,7 @@ impl<const DAYS: usize, const RANK: usize, const WIDE: bool> Envelope<DAYS, RANK
     }
 
     fn was_weekly(&self, hour: i64, day: usize) -> bool {
-        self.weekly.get(Self::days(hour).start / DAYS).is_some_and(|bits| bits >> day & 1 == 1)
+        self.weekly.get(of_day(hour)).is_some_and(|bits| bits >> day & 1 == 1)
     }
 
     fn note_weekly(&mut self, hour: i64, peaked: bool) {
@@ -178,35 +229,58 @@ impl<const DAYS: usize, const RANK: usize, const WIDE: bool> Envelope<DAYS, RANK
         if peaked {
             self.weekly.resize(HOURS, 0);
         }
-        if let Some(bits) = self.weekly.get_mut(Self::days(hour).start / DAYS) {
+        if let Some(bits) = self.weekly.get_mut(of_day(hour)) {
             *bits = *bits << 1 | u8::from(peaked);
         }
     }
 
     /// Adds `by` to all that is remembered.
     pub(super) fn shift(&mut self, by: f32) {
-        for packed in &mut self.past {
-            *packed = Range::unpack(*packed).moved(by).pack();
-        }
+        let moved = |bound: Bound| if bound == Bound::BLANK { bound } else { Bound::new(bound.value() + by) };
+        self.bounds = self.bounds.iter().map(moved).collect();
         self.open = self.open.map(|range| range.moved(by));
         self.usual = self.usual.moved(by);
         self.missed = self.missed.map(|due| due + by);
     }
 
-    fn days(hour: i64) -> std::ops::Range<usize> {
-        let first = hour.rem_euclid(HOURS as i64) as usize * DAYS;
-        first..first + DAYS
+    /// An hour's range on each day, newest first.
+    fn days(&self, hour: i64) -> [Range; DAYS] {
+        let (mut bounds, mut days) = ([[Bound::BLANK; 2]; DAYS], [Range::EMPTY; DAYS]);
+        self.bounds.read(2 * DAYS * of_day(hour), 1, bounds.as_flattened_mut());
+        days.iter_mut().zip(bounds).for_each(|(day, bounds)| *day = Range::unpack(bounds));
+        days
+    }
+
+    /// The same for its high ends alone.
+    fn highs(&self, hour: i64) -> [f32; DAYS] {
+        let mut bounds = [Bound::BLANK; DAYS];
+        self.bounds.read(2 * DAYS * of_day(hour) + 1, 2, &mut bounds);
+        bounds.map(|high| Range::unpack([high; 2]).high)
+    }
+
+    /// Makes `range` the newest day of `hour`, and lets go of the oldest.
+    fn file(&mut self, hour: i64, range: Range) {
+        let (first, all) = (2 * DAYS * of_day(hour), 2 * DAYS * HOURS);
+        self.bounds.shift_up(first..first + 2 * DAYS, 2);
+        (first..).zip(range.pack()).for_each(|(index, bound)| self.bounds.set(index, bound, all));
     }
 
     /// What several days reached is usual: one bad day must not excuse the next.
-    fn look_up(&self, hour: i64) -> Range {
-        let Some(days) = self.past.get(Self::days(hour)) else { return Range::EMPTY };
-        let days: [Range; DAYS] = std::array::from_fn(|day| Range::unpack(days[day]));
+    fn ranked(days: [Range; DAYS]) -> Range {
         let known = days.iter().filter(|day| !day.is_empty()).count();
         let rank = known.div_ceil(2).clamp(1, RANK) - 1;
-        let (mut lows, mut highs) = (days.map(|day| day.low), days.map(|day| day.high));
-        lows.sort_unstable_by(f32::total_cmp);
-        highs.sort_unstable_by(|a, b| b.total_cmp(a));
-        Range { low: lows[rank], high: highs[rank] }
+        // The furthest few so far, furthest first.
+        let mut furthest = [Range::EMPTY; RANK];
+        for mut day in days {
+            for kept in &mut furthest {
+                (*kept, day) =
+                    (kept.join(day), Range { low: kept.low.max(day.low), high: kept.high.min(day.high) });
+            }
+        }
+        furthest[rank]
     }
+}
+
+fn of_day(hour: i64) -> usize {
+    hour.rem_euclid(HOURS as i64) as usize
 }

@@ -21,11 +21,11 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use cohorts::Profile;
-use constants::{DONORS, REVIEW_STEPS, TASK_SERIES, WARM_UP, WRONG_SCORE};
+use constants::{DONORS, FEWEST_PEERS, REVIEW_STEPS, TASK_SERIES, WARM_UP, WRONG_SCORE};
 pub(crate) use detector::{Breakdown, Departure};
 pub(crate) use host::Signs;
 use host::{Context, Host, Likeness, Scratch};
-use peers::{Crowd, quantile};
+use peers::Crowd;
 use series::{Moment, Series};
 use standing::Bars;
 
@@ -35,6 +35,7 @@ use crate::{
         Detector, Direction, Finding, Findings, Frame, Meaning, Millis, Relayout,
         time::{DAY, HOUR},
     },
+    stats::order::column_quantiles,
 };
 
 /// One group's state.
@@ -160,22 +161,25 @@ impl Health {
     }
 
     fn crowds(&self, frame: &Frame, members: &[usize], meanings: &[Meaning]) -> Vec<Option<Crowd>> {
-        let mut column = Vec::with_capacity(members.len());
-        let crowd = |(counter, meaning): (usize, &Meaning)| {
-            let samples = || {
-                let samples =
-                    members.iter().map(|&at| (&self.hosts[at].series[counter], frame.row(at)[counter]));
-                samples.filter(|(_, value)| !value.is_nan())
-            };
-            column.clear();
-            column.extend(samples().map(|(_, value)| value));
-            let median = quantile(&mut column, 0.5)?;
-            column.clear();
-            column.extend(samples().map(|(series, value)| series.departure(value, median, meaning).abs()));
-            // Three quarters of normal noise lie within 1.15 of its usual size.
-            Some(Crowd { median, discord: (quantile(&mut column, 0.75)? / 1.15).max(1.0) })
+        let quantiles = |table: Vec<f64>, share: f64| {
+            let all = column_quantiles(table, meanings.len(), share).into_iter();
+            all.map(|(hosts, quantile)| quantile.filter(|_| hosts >= FEWEST_PEERS))
         };
-        meanings.iter().enumerate().map(crowd).collect()
+        let rows: Vec<&[f64]> = members.iter().map(|&at| frame.row(at)).collect();
+        let medians: Vec<Option<f64>> = quantiles(rows.concat(), 0.5).collect();
+        let mut departures = Vec::with_capacity(rows.len() * meanings.len());
+        for (&at, row) in members.iter().zip(rows) {
+            let cells = self.hosts[at].series.iter().zip(row).zip(medians.iter().zip(meanings));
+            departures.extend(cells.map(|((series, &value), (median, meaning))| match median {
+                Some(median) if !value.is_nan() => series.departure(value, *median, meaning).abs(),
+                _ => f64::NAN,
+            }));
+        }
+        // Three quarters of normal noise lie within 1.15 of its usual size.
+        let crowd = |(median, far): (Option<f64>, Option<f64>)| {
+            Some(Crowd { median: median?, discord: (far? / 1.15).max(1.0) })
+        };
+        medians.into_iter().zip(quantiles(departures, 0.75)).map(crowd).collect()
     }
 
     fn find_apart(&mut self, frame: &Frame, members: &[Vec<usize>], contexts: &[Context<'_>]) {

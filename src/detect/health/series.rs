@@ -9,7 +9,7 @@ use super::{
     peers::{Crowd, Link},
     spread::Spread,
 };
-use crate::model::{Band, Meaning};
+use crate::model::{Band, Meaning, Side};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Series {
@@ -190,6 +190,10 @@ impl Series {
             (self.origin, self.hour) = (sample, now.hour);
         }
         if self.hour != now.hour {
+            // What is never judged needs no past.
+            if meaning.bad == Side::None {
+                (self.levels, self.jumps) = Default::default();
+            }
             self.turn(now.hour, self.floor(meaning));
         }
         let (value, range) = (sample - self.origin, self.level_range());

@@ -1,5 +1,7 @@
 //! The Tukey test: a healthy host is as deep among its peers as they are, seen on random planes.
 
+use std::sync::LazyLock;
+
 use rand::{RngExt, SeedableRng, rngs::ChaCha8Rng};
 use rand_distr::StandardNormal;
 
@@ -48,9 +50,10 @@ fn score(cohort: &Cohort<'_>) -> Option<Vec<f32>> {
             }
         },
     );
-    let (mut scores, fan) = (vec![0.0; hosts], fan(TUKEY_DIRECTIONS));
+    static FAN: LazyLock<Vec<(f32, f32)>> = LazyLock::new(|| fan(TUKEY_DIRECTIONS));
+    let mut scores = vec![0.0; hosts];
     for (xs, ys) in along.chunks_exact(2 * hosts).map(|plane| plane.split_at(hosts)) {
-        add_scaled(&mut scores, 2.0 / (count * (hosts - 1)) as f32, &depths(xs, ys, &fan));
+        add_scaled(&mut scores, 2.0 / (count * (hosts - 1)) as f32, &depths(xs, ys, &FAN));
     }
     Some(scores)
 }

@@ -328,11 +328,14 @@ fn a_restored_forecast_goes_on_as_if_it_had_not_stopped() {
 }
 
 #[test]
-fn an_unlabelled_group_keeps_about_500_bytes_a_series() {
-    let mut rig = Rig::new("");
-    (0..3000).for_each(|_| drop(rig.step(&[vec![1.0; 400]])));
-    let size = crate::state::ToSection::to_section(&rig.forecast, String::new()).bytes.len() / 400;
-    assert!((500..540).contains(&size), "{size}");
+fn an_unlabelled_group_keeps_under_500_bytes_a_series_and_next_to_nothing_for_a_constant() {
+    let size = |value: fn(f64) -> f64| {
+        let mut rig = Rig::new("");
+        (0..3000).for_each(|step| drop(rig.step(&[vec![value(step.into()); 400]])));
+        crate::state::ToSection::to_section(&rig.forecast, String::new()).bytes.len() / 400
+    };
+    let (busy, constant) = (size(|step| 100.0 + 30.0 * step.sin()), size(|_| 1.0));
+    assert!((350..500).contains(&busy) && constant < 40, "{busy} {constant}");
 }
 
 fn any_value() -> impl Strategy<Value = f64> {
