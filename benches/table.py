@@ -78,8 +78,16 @@ def replay(programs: argparse.Namespace) -> None:
 
 def memory(programs: argparse.Namespace) -> None:
     """The difference between two sizes leaves out the program itself. Five weeks fill every history."""
-    small, large = (run(programs.engine, hosts, 20, 5 * STEPS_A_WEEK, 1).peak_bytes for hosts in (100, 300))
-    print(f"Memory after five weeks: {(large - small) / (200 * 20):.0f} bytes a series")
+    lean = "\n".join(f"detectors.{name}.enabled = false" for name in ("soft_pca", "sign", "tukey", "lof", "baseline"))
+    for name, config, swing, noise in (
+        ("noise of 1%", "", 0, 1),
+        ("a daily swing of 30% and noise of 5%", "", 30, 5),
+        ("the same, with only the detectors that raise alerts", lean, 30, 5),
+        ("constants", "", 0, 0),
+    ):
+        sizes = (run(programs.engine, hosts, 20, 5 * STEPS_A_WEEK, 1, config, swing, noise) for hosts in (100, 300))
+        small, large = (size.peak_bytes for size in sizes)
+        print(f"Memory after five weeks of {name}: {(large - small) / (200 * 20):.0f} bytes a series")
 
 
 def scale(programs: argparse.Namespace) -> None:
@@ -96,8 +104,13 @@ def ingest(programs: argparse.Namespace) -> None:
     subprocess.run([HERE / "ingest/run", programs.foreshock], check=True)
 
 
+def fleets(programs: argparse.Namespace) -> None:
+    parts = ("node", "workers", "large")
+    subprocess.run([sys.executable, HERE / "ingest/fleets.py", programs.foreshock, *parts], check=True)
+
+
 PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
-    part.__name__: part for part in (peers, forecast, replay, memory, scale, ingest)
+    part.__name__: part for part in (peers, forecast, replay, memory, scale, ingest, fleets)
 }
 
 if __name__ == "__main__":
