@@ -83,6 +83,16 @@ groups:
           summary: "Kafka deleted messages of {{ $labels.topic }} before Foreshock read them"
           description: Raise the topic's retention, or find why the workers fell so far behind.
 
+      - alert: ForeshockNearlyFull
+        expr: >-
+          topk by (instance) (1, foreshock_group_series) and on (instance)
+          (sum by (instance) (foreshock_group_series) > 0.8 * max by (instance) (foreshock_series_capacity))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A Foreshock worker is nearly full; its largest group is {{ $labels.group }}"
+          description: "New series will be left out. Add a worker or memory, or split the group with kafka.shards."
+
       - alert: ForeshockRestarting
         expr: increase(foreshock_restarts_total[30m]) > 5
         labels: {severity: warning}

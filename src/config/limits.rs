@@ -21,7 +21,17 @@ pub(crate) struct Limits {
     /// Groups in one partition of the routed topic, or in one replay.
     pub groups: Count<1, 100_000_000>,
     /// Hosts times counters, summed over the groups of one partition of the routed topic, or of one replay.
-    pub series: Count<1, 4_000_000_000>,
+    /// Unset, it is 2,000,000, and a worker takes no more in all its partitions than fit `memory_bytes`.
+    pub series: Option<Count<1, 4_000_000_000>>,
+    /// The memory that a worker has. Unset, it is its container's limit, or else the machine's memory.
+    pub memory_bytes: Option<Count<100_000_000, 1_000_000_000_000_000>>,
+}
+
+impl Limits {
+    /// The most series of one engine.
+    pub(crate) fn series(&self) -> usize {
+        self.series.map_or(2_000_000, Count::get)
+    }
 }
 
 impl Default for Limits {
@@ -33,7 +43,8 @@ impl Default for Limits {
             counters: Count::of(5000),
             hosts: Count::of(100_000),
             groups: Count::of(10_000),
-            series: Count::of(2_000_000),
+            series: None,
+            memory_bytes: None,
         }
     }
 }

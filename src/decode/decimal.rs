@@ -15,11 +15,15 @@ const TENS: [u64; MOST_DIGITS + 1] = {
 };
 
 /// Appends the run of digits from `at` to `digits`, which wraps, and gives the run's end.
-#[inline]
+#[inline(always)]
 pub(super) fn read(bytes: &[u8], mut at: usize, digits: &mut u64) -> usize {
-    while let Some(eight) = bytes.get(at..).and_then(<[u8]>::first_chunk).and_then(eight_digits) {
-        *digits = digits.wrapping_mul(TENS[8]).wrapping_add(eight);
-        at += 8;
+    while let Some(word) = bytes.get(at..).and_then(<[u8]>::first_chunk) {
+        let (count, number) = leading_digits(word);
+        *digits = digits.wrapping_mul(TENS[count]).wrapping_add(number);
+        at += count;
+        if count < word.len() {
+            return at;
+        }
     }
     while let Some(digit @ 0..10) = bytes.get(at).map(|byte| byte.wrapping_sub(b'0')) {
         *digits = digits.wrapping_mul(10).wrapping_add(digit.into());
@@ -28,17 +32,17 @@ pub(super) fn read(bytes: &[u8], mut at: usize, digits: &mut u64) -> usize {
     at
 }
 
-/// Joins neighbours within one word: into pairs, into fours, and into the whole.
-#[inline]
-fn eight_digits(bytes: &[u8; 8]) -> Option<u64> {
+/// How many digits a word begins with, and their number. It joins neighbours into pairs, into fours, and into
+/// the whole, and has no branch, since numbers' lengths cannot be foreseen.
+#[inline(always)]
+fn leading_digits(bytes: &[u8; 8]) -> (usize, u64) {
     let each = |byte| u64::from_le_bytes([byte; 8]);
     let ones = u64::from_le_bytes(*bytes) ^ each(b'0');
-    if (ones | ones.wrapping_add(each(6))) & each(0xf0) != 0 {
-        return None;
-    }
+    let count = ((ones | ones.wrapping_add(each(6))) & each(0xf0)).trailing_zeros() / 8;
+    let ones = ones.unbounded_shl(64 - 8 * count);
     let pairs = (ones * 10 + (ones >> 8)) & 0x00ff_00ff_00ff_00ff;
     let fours = (pairs * 100 + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
-    Some((fours & 0xffff) * 10_000 + (fours >> 32))
+    (count as usize, (fours & 0xffff) * 10_000 + (fours >> 32))
 }
 
 /// The float nearest to `digits` over ten to the power of `decimals`, which is at most [`MOST_DIGITS`].

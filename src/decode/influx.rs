@@ -5,10 +5,11 @@ use std::borrow::Cow;
 use super::{
     clock, decimal,
     fault::{Fault, Outcome, most_fields, quoted},
+    fields::{FieldList, FieldLists},
     mapping::Origin,
     sink::Sink,
 };
-use crate::model::{Kind, Number};
+use crate::model::{Kind, Number, Shape};
 
 /// One line, with its escapes resolved.
 #[derive(Debug, Default)]
@@ -27,12 +28,38 @@ pub(super) enum Field {
     Text,
 }
 
-pub(super) fn read(text: &str, sink: &mut Sink<'_>) -> Outcome {
-    let mut lines = Lines::new(text, most_fields(sink.limits()));
-    let mut line = Line { fields: Vec::with_capacity(20), ..Line::default() };
-    while lines.next(&mut line)? {
-        sink.open(&line.tags, Origin::of(&line.measurement))?;
-        sink.at(line.time.map(|time| clock::from_epoch(Number::Int(time), sink.input().time_unit)));
+/// What is kept from message to message.
+#[derive(Debug, Default)]
+pub(super) struct Reader {
+    lists: FieldLists,
+    series: String,
+    values: Vec<Number>,
+}
+
+impl Reader {
+    pub(super) fn read(&mut self, text: &str, sink: &mut Sink<'_>) -> Outcome {
+        let (mut lines, mut line) = (Lines::new(text, most_fields(sink.limits())), Line::default());
+        while lines.head(&mut line)? {
+            sink.open(&line.tags, Origin::of(&line.measurement))?;
+            sink.name_series(&line.measurement, &mut self.series);
+            let room = lines.most - line.tags.len();
+            let mut lists = self.lists.of(&self.series).iter().filter(|list| list.leads.len() <= room);
+            let known = lists.find(|list| lines.known_fields(list, &mut self.values));
+            if known.is_none() {
+                lines.fields(&mut line)?;
+            }
+            lines.end(&mut line)?;
+            sink.at(line.time.map(|time| clock::from_epoch(Number::Int(time), sink.input().time_unit)));
+            match known {
+                Some(list) => sink.put_all(&list.shape, &self.values)?,
+                None => self.put_fields(&line, sink)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn put_fields(&mut self, line: &Line<'_>, sink: &mut Sink<'_>) -> Outcome {
+        let before = sink.samples();
         for (key, field) in &line.fields {
             let name = [&*line.measurement, "_", key];
             match *field {
@@ -41,8 +68,20 @@ pub(super) fn read(text: &str, sink: &mut Sink<'_>) -> Outcome {
                 Field::Text => sink.pass_over(&name)?,
             }
         }
+        // A name with an escape is not written as it reads.
+        let is_plain = |field: &_| matches!(field, (Cow::Borrowed(_), Field::Number(_)));
+        let is_whole = sink.samples() - before == line.fields.len() && line.fields.iter().all(is_plain);
+        if is_whole && self.lists.has_room(&self.series) {
+            let mut list = FieldList { leads: Vec::new(), shape: Shape::default() };
+            for ((key, _), point) in line.fields.iter().zip(sink.last(line.fields.len())) {
+                let comma = if list.leads.is_empty() { "" } else { "," };
+                list.leads.push([comma, key, "="].concat().into_bytes().into());
+                list.shape.push(point.counter, point.kind);
+            }
+            self.lists.add(&self.series, list);
+        }
+        Ok(())
     }
-    Ok(())
 }
 
 // What a byte ends, as bits.
@@ -67,6 +106,47 @@ static ENDS: [u8; 256] = {
     ends
 };
 
+/// Names are too short to be worth a call to compare them.
+#[inline(always)]
+fn starts_with(bytes: &[u8], lead: &[u8]) -> bool {
+    match bytes.get(..lead.len()) {
+        Some(start) if lead.len() >= 8 => {
+            let (ours, theirs) = (start.as_chunks::<8>().0, lead.as_chunks::<8>().0);
+            start.last_chunk::<8>() == lead.last_chunk()
+                && ours.iter().zip(theirs).all(|(ours, theirs)| ours == theirs)
+        }
+        Some(start) => start.iter().zip(lead).all(|(ours, theirs)| ours == theirs),
+        None => false,
+    }
+}
+
+#[inline]
+fn ends_value(bytes: &[u8], at: usize) -> bool {
+    bytes.get(at).is_none_or(|&byte| ENDS[usize::from(byte)] & VALUE != 0)
+}
+
+/// Reads the usual number, of up to 19 digits with no exponent, in one pass. Gives its end too.
+#[inline(always)]
+fn short_number(bytes: &[u8], at: usize) -> Option<(Number, usize)> {
+    let (is_negative, mut digits) = (bytes.get(at) == Some(&b'-'), 0);
+    let at = at + usize::from(is_negative);
+    let point = decimal::read(bytes, at, &mut digits);
+    let (whole, next) = (point - at, bytes.get(point));
+    let end = if next == Some(&b'.') { decimal::read(bytes, point + 1, &mut digits) } else { point };
+    let decimals = end.saturating_sub(point + 1);
+    let (value, end) = match next {
+        Some(b'i') if (1..=18).contains(&whole) => {
+            (Number::Int(if is_negative { -digits.cast_signed() } else { digits.cast_signed() }), point + 1)
+        }
+        _ if (1..=decimal::MOST_DIGITS).contains(&(whole + decimals)) => {
+            let size = decimal::float(digits, decimals);
+            (Number::Float(if is_negative { -size } else { size }), end)
+        }
+        _ => return None,
+    };
+    ends_value(bytes, end).then_some((value, end))
+}
+
 pub(super) struct Lines<'a> {
     text: &'a str,
     at: usize,
@@ -80,7 +160,13 @@ impl<'a> Lines<'a> {
     }
 
     /// Reads the next line into `line`, and says whether there was one.
+    #[cfg(test)]
     pub(super) fn next(&mut self, line: &mut Line<'a>) -> Outcome<bool> {
+        Ok(self.head(line)? && self.fields(line).and_then(|()| self.end(line)).map(|()| true)?)
+    }
+
+    /// Reads the next line up to its fields, and says whether there was one.
+    fn head(&mut self, line: &mut Line<'a>) -> Outcome<bool> {
         loop {
             match self.peek() {
                 None => return Ok(false),
@@ -104,30 +190,67 @@ impl<'a> Lines<'a> {
         }
         self.expect(b' ', "a space and then fields")?;
         self.skip_spaces();
+        Ok(true)
+    }
+
+    /// Reads the fields if they are those of `list`, and their values are all of the usual form.
+    #[inline]
+    fn known_fields(&mut self, list: &FieldList, values: &mut Vec<Number>) -> bool {
+        let (bytes, mut at) = (self.text.as_bytes(), self.at);
+        values.clear();
+        for lead in &list.leads {
+            let found = starts_with(&bytes[at..], lead).then(|| short_number(bytes, at + lead.len()));
+            let Some((value, end)) = found.flatten() else { return false };
+            values.push(value);
+            at = end;
+        }
+        let is_all = bytes.get(at) != Some(&b',');
+        self.at = if is_all { at } else { self.at };
+        is_all
+    }
+
+    fn fields(&mut self, line: &mut Line<'a>) -> Outcome {
         loop {
             let key = self.name(KEY, "a field's name")?;
             self.expect(b'=', "= after a field's name")?;
             line.fields.push((key, self.field()?));
             self.bound(line)?;
             if !self.eat(b',') {
-                break;
+                return Ok(());
             }
         }
+    }
+
+    /// Reads what follows the fields.
+    fn end(&mut self, line: &mut Line<'a>) -> Outcome {
         line.time = None;
         if self.eat(b' ') {
             self.skip_spaces();
-            let word = self.until(VALUE);
-            if !word.is_empty() {
-                let time = word.parse().ok().filter(|_| !word.starts_with('+'));
-                line.time = Some(time.ok_or_else(|| self.misread(word, "a time in 64 bits"))?);
-            }
+            line.time = self.time()?;
             self.skip_spaces();
         }
         self.eat(b'\r');
         if self.peek().is_some() {
             self.expect(b'\n', "the end of the line")?;
         }
-        Ok(true)
+        Ok(())
+    }
+
+    fn time(&mut self) -> Outcome<Option<i64>> {
+        let (bytes, mut digits) = (self.text.as_bytes(), 0);
+        let end = decimal::read(bytes, self.at, &mut digits);
+        if let Ok(time) = i64::try_from(digits)
+            && (1..=decimal::MOST_DIGITS).contains(&(end - self.at))
+            && ends_value(bytes, end)
+        {
+            self.at = end;
+            return Ok(Some(time));
+        }
+        let word = self.until(VALUE);
+        match word.parse().ok().filter(|_| !word.starts_with('+')) {
+            None if !word.is_empty() => Err(self.misread(word, "a time in 64 bits")),
+            time => Ok(time),
+        }
     }
 
     #[inline]
@@ -135,7 +258,8 @@ impl<'a> Lines<'a> {
         if self.eat(b'"') {
             return self.skip_text();
         }
-        if let Some(value) = self.short_number() {
+        if let Some((value, end)) = short_number(self.text.as_bytes(), self.at) {
+            self.at = end;
             return Ok(Field::Number(value));
         }
         let word = self.until(VALUE);
@@ -152,28 +276,6 @@ impl<'a> Lines<'a> {
         number
             .map(Field::Number)
             .ok_or_else(|| self.misread(word, "a number in 64 bits, a boolean or a quoted text"))
-    }
-
-    /// Reads the usual number, of up to 19 digits with no sign or exponent, in one pass.
-    #[inline]
-    fn short_number(&mut self) -> Option<Number> {
-        let bytes = self.text.as_bytes();
-        let mut digits = 0;
-        let point = decimal::read(bytes, self.at, &mut digits);
-        let (whole, next) = (point - self.at, bytes.get(point));
-        let end = if next == Some(&b'.') { decimal::read(bytes, point + 1, &mut digits) } else { point };
-        let decimals = end.saturating_sub(point + 1);
-        let (value, end) = match next {
-            Some(b'i') if (1..=18).contains(&whole) => (Number::Int(digits.cast_signed()), point + 1),
-            _ if (1..=decimal::MOST_DIGITS).contains(&(whole + decimals)) => {
-                (Number::Float(decimal::float(digits, decimals)), end)
-            }
-            _ => return None,
-        };
-        bytes.get(end).is_none_or(|&byte| ENDS[usize::from(byte)] & VALUE != 0).then(|| {
-            self.at = end;
-            value
-        })
     }
 
     fn skip_text(&mut self) -> Outcome<Field> {

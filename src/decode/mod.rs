@@ -7,6 +7,7 @@ mod decimal;
 mod detect;
 mod document;
 mod fault;
+mod fields;
 mod filter;
 mod flat;
 mod graphite;
@@ -82,6 +83,7 @@ pub(crate) struct Decoder {
 struct Readers {
     avro: avro::Schemas,
     types: prometheus::Types,
+    lines: influx::Reader,
     templates: Vec<graphite::Template>,
     seen: Option<Format>,
 }
@@ -94,6 +96,7 @@ impl Decoder {
         let readers = Readers {
             avro: avro::Schemas::new(input)?,
             types: prometheus::Types::default(),
+            lines: influx::Reader::default(),
             templates: input.graphite_templates.iter().map(|text| graphite::Template::new(text)).collect(),
             seen: None,
         };
@@ -117,6 +120,12 @@ impl Decoder {
         let mut sink = Sink::new(&mut self.mapping, batch, &message);
         let read = self.readers.read(bytes, message.headers, &mut sink);
         sink.finish(read, drops)
+    }
+
+    /// Headers serve only to name an Avro schema in a registry. With no registry they can only explain a refusal.
+    pub(crate) fn may_need_headers(&self, value: &[u8]) -> bool {
+        let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+        self.readers.avro.has_registry() || !value.iter().take(16).all(is_text)
     }
 
     /// The format of the last message that had one.
@@ -161,7 +170,7 @@ impl Readers {
         };
         sink.set_format(format);
         let read = match format {
-            Format::Influx => text().and_then(|text| influx::read(text, sink)),
+            Format::Influx => text().and_then(|text| self.lines.read(text, sink)),
             Format::Graphite => text().and_then(|text| graphite::read(text, &self.templates, sink)),
             Format::PrometheusText => text().and_then(|text| prometheus::read_text(text, sink)),
             Format::RemoteWrite => prometheus::read_write(bytes, &mut self.types, sink),

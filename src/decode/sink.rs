@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     config::{input::Input, limits::Limits},
-    model::{Batch, DropReason, Drops, Kind, Millis, Number, time::VALID},
+    model::{Batch, DropReason, Drops, Kind, Millis, Number, Point, Shape, time::VALID},
 };
 
 /// About what a sample or a record takes in a batch, beside its names.
@@ -130,7 +130,7 @@ impl<'a> Sink<'a> {
             self.excluded += 1;
         } else if matches!(value, Number::Float(value) if !value.is_finite()) {
             self.drops.add(DropReason::NotFinite, 1);
-        } else if self.started || self.start()? {
+        } else if self.started || self.start(1)? {
             let suffix = &self.mapping.place.suffix;
             match *name {
                 [name] => self.batch.push_joined(&[name, suffix], kind, value),
@@ -143,6 +143,37 @@ impl<'a> Sink<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Writes all that the names of a family's counters depend on here, and whether they are kept.
+    pub(super) fn name_series(&self, family: &str, into: &mut String) {
+        let place = &self.mapping.place;
+        into.clear();
+        if !place.is_left_out {
+            into.extend([family, "\n", &place.labels, "\n", &place.suffix]);
+        }
+    }
+
+    /// Adds finite samples of counters that [`put`](Self::put) has kept before, in a series of the same name.
+    pub(super) fn put_all(&mut self, shape: &Shape, values: &[Number]) -> Outcome {
+        self.allowance.spend(shape.names().len() + OVERHEAD * shape.len())?;
+        if self.started || self.start(shape.len())? {
+            self.batch.push_all(shape, values);
+        }
+        Ok(())
+    }
+
+    /// The samples in the batch.
+    pub(super) fn samples(&self) -> usize {
+        self.batch.samples()
+    }
+
+    /// The last `count` samples of the record under way.
+    pub(super) fn last(&self, count: usize) -> impl Iterator<Item = Point<'_>> {
+        self.batch
+            .last()
+            .into_iter()
+            .flat_map(move |record| record.points().skip(record.values.len().saturating_sub(count)))
     }
 
     /// Adds the two series from which the engine takes a histogram's rate and mean.
@@ -174,8 +205,8 @@ impl<'a> Sink<'a> {
         !self.filtering || filter.keeps(whole, input)
     }
 
-    /// Starts the record for this place and time, or counts why there can be none.
-    fn start(&mut self) -> Outcome<bool> {
+    /// Starts the record for this place and time, or counts why these `samples` can have none.
+    fn start(&mut self, samples: usize) -> Outcome<bool> {
         let Mapping { place, limits, .. } = &*self.mapping;
         let reason = match self.time {
             _ if place.host.is_empty() => DropReason::NoHost,
@@ -195,7 +226,7 @@ impl<'a> Sink<'a> {
                 DropReason::BadTime
             }
         };
-        self.drops.add(reason, 1);
+        self.drops.add(reason, samples);
         Ok(false)
     }
 

@@ -43,6 +43,7 @@ impl<'a> Fields<'a> {
         })
     }
 
+    #[inline(always)]
     fn field(&mut self) -> Outcome<(u64, Wire<'a>)> {
         let key = varint(&mut self.0)?;
         let value = match key & 7 {
@@ -63,15 +64,31 @@ impl<'a> Fields<'a> {
 impl<'a> Iterator for Fields<'a> {
     type Item = Outcome<(u64, Wire<'a>)>;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         (!self.0.is_empty()).then(|| self.field().inspect_err(|_| self.0 = &[]))
     }
 }
 
+/// Takes the next field off `bytes` if it is field `number` and has under 128 bytes, as most labels have.
+#[inline(always)]
+pub(super) fn take_short<'a>(bytes: &mut &'a [u8], number: u8) -> Option<&'a [u8]> {
+    let [key, length @ ..0x80, rest @ ..] = *bytes else { return None };
+    let (field, rest) = rest.split_at_checked(usize::from(*length)).filter(|_| *key == number << 3 | 2)?;
+    *bytes = rest;
+    Some(field)
+}
+
+#[inline(always)]
 pub(super) fn varint(bytes: &mut &[u8]) -> Outcome<u64> {
+    if let [byte @ ..0x80, rest @ ..] = *bytes {
+        *bytes = rest;
+        return Ok((*byte).into());
+    }
     prost::encoding::decode_varint(bytes).map_err(|_| Fault::bad("a number is cut short or too long"))
 }
 
+#[inline]
 pub(super) fn take<'a>(bytes: &mut &'a [u8], length: u64) -> Outcome<&'a [u8]> {
     let taken = usize::try_from(length).ok().and_then(|length| bytes.split_off(..length));
     taken.ok_or_else(cut_short)
@@ -81,6 +98,7 @@ pub(super) fn take_array<const N: usize>(bytes: &mut &[u8]) -> Outcome<[u8; N]> 
     take(bytes, N as u64)?.try_into().map_err(|_| cut_short())
 }
 
+#[cold]
 fn cut_short() -> Fault {
     Fault::bad("it ends in the middle of a field")
 }

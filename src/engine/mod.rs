@@ -6,6 +6,7 @@
 mod align;
 mod clock;
 mod feedback;
+mod footprint;
 mod group;
 mod pace;
 mod policy;
@@ -21,6 +22,7 @@ use rayon::prelude::*;
 use self::{align::Gate, group::Group};
 pub(crate) use self::{
     clock::Clock,
+    footprint::{IDLE_BYTES, bytes_a_series},
     pace::Advance,
     report::{GroupStatus, HistoryView, StepView, Watcher},
     triage::{AlertEntry, Verdicts},
@@ -31,6 +33,9 @@ use crate::{
     model::{Batch, DropReason, Drops, Feedback, Incident, Millis, Name, Record, time},
 };
 pub use report::StepReport;
+
+/// Fewer series close sooner than other threads wake.
+const PARALLEL_SERIES: usize = 8192;
 
 /// Every group's frames, detectors and alerts.
 ///
@@ -59,6 +64,7 @@ pub struct Engine {
     mutes: Vec<Feedback>,
     /// Hosts times counters, summed over the groups.
     series: usize,
+    most_series: usize,
     drops: Drops,
     /// The incidents that were used and let go, since the count was last taken.
     taught: u64,
@@ -78,6 +84,7 @@ impl Engine {
             labels: Labels::new(),
             mutes: Vec::new(),
             series: 0,
+            most_series: config.limits.series(),
             drops: Drops::default(),
             taught: 0,
             watchers: Vec::new(),
@@ -94,7 +101,10 @@ impl Engine {
         let refusal = if !time::VALID.contains(&record.time) {
             DropReason::BadTime
         } else if let Some(group) = groups.get_mut(record.group) {
-            return group.push(record, &mut Gate { config, complete: self.complete, series, drops });
+            return group.push(
+                record,
+                &mut Gate { config, complete: self.complete, series, most_series: self.most_series, drops },
+            );
         } else if record.group.len() > config.limits.name_bytes.get() {
             DropReason::NameTooLong
         } else if groups.len() >= config.limits.groups.get() {
@@ -145,11 +155,12 @@ impl Engine {
             self.groups.values_mut().filter(|group| group.is_due(complete(&group.name))).collect();
         let close =
             |group: &mut &mut Group| group.advance(complete(&group.name), config, labels, mutes, watchers);
-        let outcomes: Vec<_> = if due.len() > 1 {
-            due.par_iter_mut().map(close).collect()
-        } else {
-            due.iter_mut().map(close).collect()
-        };
+        let outcomes: Vec<_> =
+            if due.len() > 1 && due.iter().map(|group| group.series()).sum::<usize>() >= PARALLEL_SERIES {
+                due.par_iter_mut().map(close).collect()
+            } else {
+                due.iter_mut().map(close).collect()
+            };
         if !outcomes.is_empty() {
             self.count_series();
         }

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     Config, Result,
     decode::{Labelled, Mapping},
-    model::{Batch, DEFAULT_GROUP, DropReason, Drops, Kind, Millis, time::VALID},
+    model::{Batch, DEFAULT_GROUP, DropReason, Drops, Kind, Millis, Number, time::VALID},
 };
 
 pub(super) struct Sheet {
@@ -25,6 +25,11 @@ pub(super) struct Sheet {
     mapped: Option<Mapped>,
     /// The current row's series, in a long table.
     series: String,
+    /// The counters of a wide table's row that has no gap.
+    full_row: crate::model::Shape,
+    /// The current row's values, and their columns.
+    values: Vec<Number>,
+    filled: Vec<usize>,
     /// The columns of hosts, groups and counters, and the names in each.
     spellings: Vec<(usize, Spellings)>,
 }
@@ -79,7 +84,21 @@ impl Sheet {
         let named = shape.host.iter().chain(&shape.group).chain(&shape.naming);
         let spellings = named.map(|&column| (column, Spellings::default())).collect();
         let skip_bad_rows = config.files.skip_bad_rows;
-        Ok(Self { table, shape, skip_bad_rows, mapped, series: String::new(), spellings })
+        let mut full_row = crate::model::Shape::default();
+        for name in shape.values.iter().filter_map(|&column| table.rows.names.get(column)) {
+            full_row.push(name, Kind::Unknown);
+        }
+        Ok(Self {
+            table,
+            shape,
+            skip_bad_rows,
+            mapped,
+            series: String::new(),
+            full_row,
+            values: Vec::new(),
+            filled: Vec::new(),
+            spellings,
+        })
     }
 
     pub(super) fn is_ordered(&self) -> bool {
@@ -129,7 +148,7 @@ impl Sheet {
     }
 
     fn add_row(&mut self, batch: &mut Batch, drops: &mut Drops) -> Result<()> {
-        let Self { table, shape, series, .. } = self;
+        let Self { table, shape, series, full_row, values, filled, .. } = self;
         table.check_width(shape.values.last().map_or(0, |last| last + 1))?;
         let time = table.any_time(shape.time)?;
         if !VALID.contains(&time) {
@@ -161,11 +180,23 @@ impl Sheet {
         let text =
             |column: Option<usize>| column.map(|column| table.text(column)).filter(|text| !text.is_empty());
         batch.start(text(shape.group).unwrap_or(DEFAULT_GROUP), text(shape.host).unwrap_or_default(), time);
+        let name =
+            |column: usize| if series.is_empty() { &*table.rows.names[column] } else { series.as_str() };
+        values.clear();
+        filled.clear();
         for &column in &shape.values {
-            let name = if series.is_empty() { &table.rows.names[column] } else { &*series };
-            if let Some(value) = table.amount(column, name)? {
-                batch.push(name, Kind::Unknown, value);
+            if let Some(value) = table.amount(column, name(column))? {
+                values.push(value);
+                filled.push(column);
             }
+        }
+        if series.is_empty() && values.len() == full_row.len() {
+            batch.push_all(full_row, values);
+        } else {
+            filled
+                .iter()
+                .zip(&*values)
+                .for_each(|(&column, &value)| batch.push(name(column), Kind::Unknown, value));
         }
         Ok(())
     }

@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use crate::{
     Config, Detector, Engine, Result, StepReport,
-    config::Tuning,
     decode::Sighting,
     engine::GroupStatus,
+    engine::{IDLE_BYTES, bytes_a_series},
     files::{Counters, Input},
     model::{
         Capacity, Kind, Meaning, Millis, Name, Readiness,
@@ -16,9 +16,6 @@ use crate::{
     },
     replay,
 };
-
-/// The memory of a worker that watches nothing.
-const IDLE_BYTES: u64 = 40 << 20;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Summary {
@@ -140,19 +137,6 @@ impl Summary {
     pub(crate) fn has_samples(&self) -> bool {
         !self.groups.is_empty()
     }
-}
-
-/// What the engine and each detector that is switched on may keep for one counter of one host.
-fn bytes_a_series(tuning: &Tuning) -> u64 {
-    let detectors = &tuning.detectors;
-    let parts = [
-        (true, 600),
-        (detectors.health.enabled, 1300),
-        (detectors.baseline.enabled, 1200),
-        (detectors.forecast.enabled, 500),
-        (detectors.compares_peers(), 500),
-    ];
-    parts.iter().filter(|(enabled, _)| *enabled).map(|(_, bytes)| bytes).sum()
 }
 
 /// One group's steps so far.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::Millis;
+use super::{Millis, Shape, ShapeId, shape::Column};
 
 /// A sample's value. Integers stay exact, so that large running totals difference without loss.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -19,6 +19,7 @@ pub enum Number {
 }
 
 impl Number {
+    #[inline]
     pub(crate) fn as_f64(self) -> f64 {
         match self {
             Self::Float(value) => value,
@@ -30,6 +31,9 @@ impl Number {
     /// `self - earlier`, exact when both are integers.
     #[inline]
     pub(crate) fn minus(self, earlier: Self) -> f64 {
+        if let (Self::Float(now), Self::Float(then)) = (self, earlier) {
+            return now - then;
+        }
         // Making a float of 128 bits is slow, and seldom needed.
         if let (Self::Int(now), Self::Int(then)) = (self, earlier)
             && let Some(change) = now.checked_sub(then)
@@ -86,7 +90,8 @@ pub enum Kind {
 pub struct Batch {
     text: String,
     heads: Vec<Head>,
-    points: Vec<Stored>,
+    columns: Vec<Column>,
+    values: Vec<Number>,
 }
 
 #[derive(Debug, Clone)]
@@ -94,22 +99,25 @@ struct Head {
     group: Range<usize>,
     host: Range<usize>,
     time: Millis,
-    points: Range<usize>,
+    /// Where its columns begin. It has one for each value, and may share them with other records.
+    columns: usize,
+    values: Range<usize>,
+    shape: Option<ShapeId>,
 }
 
+/// A shape that a batch holds for many records, until it is cleared.
 #[derive(Debug, Clone)]
-struct Stored {
-    counter: Range<usize>,
-    kind: Kind,
-    value: Number,
+pub(crate) struct KeptShape {
+    columns: Range<usize>,
+    id: ShapeId,
 }
 
 impl Batch {
     /// Starts a record, to which [`push`](Self::push) adds samples.
     pub fn start(&mut self, group: &str, host: &str, time: Millis) {
         let (group, host) = (self.keep(group), self.keep(host));
-        let points = self.points.len()..self.points.len();
-        self.heads.push(Head { group, host, time, points });
+        let (columns, values) = (self.columns.len(), self.values.len()..self.values.len());
+        self.heads.push(Head { group, host, time, columns, values, shape: None });
     }
 
     /// Adds a sample to the record that was started last. Without one it has no effect.
@@ -121,6 +129,7 @@ impl Batch {
     /// Like [`push`](Self::push), for a name that comes in pieces.
     #[inline]
     pub(crate) fn push_joined(&mut self, counter: &[&str], kind: Kind, value: Number) {
+        let Some(head) = self.heads.last_mut() else { return };
         let from = self.text.len();
         for piece in counter {
             // The joints and empty suffixes of names are not worth a call to copy them.
@@ -130,26 +139,57 @@ impl Batch {
                 _ => self.text.push_str(piece),
             }
         }
-        self.push_kept(from..self.text.len(), kind, value);
+        self.columns.push(Column { counter: from..self.text.len(), kind });
+        self.values.push(value);
+        (head.values.end, head.shape) = (self.values.len(), None);
     }
 
-    /// Like [`push`](Self::push), for a name that many records share and [`keep`](Self::keep) has stored.
-    #[inline]
-    pub(crate) fn push_kept(&mut self, counter: Range<usize>, kind: Kind, value: Number) {
-        let Some(head) = self.heads.last_mut() else { return };
-        self.points.push(Stored { counter, kind, value });
-        head.points.end = self.points.len();
+    /// Like [`push`](Self::push), for a sample of each of the shape's counters.
+    pub(crate) fn push_all(&mut self, shape: &Shape, values: &[Number]) {
+        let Some(last) = self.heads.len().checked_sub(1).filter(|_| values.len() == shape.len()) else {
+            return;
+        };
+        let (id, head) = (self.keep_shape(shape).id, &mut self.heads[last]);
+        self.values.extend_from_slice(values);
+        (head.shape, head.values.end) = (head.values.is_empty().then_some(id), self.values.len());
+    }
+
+    pub(crate) fn keep_shape(&mut self, shape: &Shape) -> KeptShape {
+        let (first, names) = (self.columns.len(), self.keep(shape.names()));
+        self.columns.extend(shape.columns_from(names.start));
+        KeptShape { columns: first..self.columns.len(), id: shape.id() }
+    }
+
+    /// Adds a whole record, which takes no further sample. `None` if `values` do not fit the shape.
+    pub(crate) fn add(
+        &mut self,
+        group: &str,
+        host: &str,
+        time: Millis,
+        shape: &KeptShape,
+        values: &[Number],
+    ) -> Option<()> {
+        if values.len() != shape.columns.len() {
+            return None;
+        }
+        let (group, host, first) = (self.keep(group), self.keep(host), self.values.len());
+        self.values.extend_from_slice(values);
+        let (columns, values) = (shape.columns.start, first..self.values.len());
+        self.heads.push(Head { group, host, time, columns, values, shape: Some(shape.id) });
+        Some(())
     }
 
     /// The number of samples in all records.
     pub fn samples(&self) -> usize {
-        self.points.len()
+        self.values.len()
     }
 
     /// Empties the batch and keeps its memory.
     pub fn clear(&mut self) {
-        self.truncate(0);
         self.text.clear();
+        self.heads.clear();
+        self.columns.clear();
+        self.values.clear();
     }
 
     /// The number of records.
@@ -157,12 +197,14 @@ impl Batch {
         self.heads.len()
     }
 
-    /// Keeps the first `records` records, as after a message that failed halfway.
+    /// Keeps the first `records` records, as after a message that failed halfway. Kept shapes are lost.
     pub(crate) fn truncate(&mut self, records: usize) {
         if let Some(first_cut) = self.heads.get(records) {
             self.text.truncate(first_cut.group.start);
-            self.points.truncate(first_cut.points.start);
+            self.values.truncate(first_cut.values.start);
             self.heads.truncate(records);
+            let used = self.heads.iter().map(|head| head.columns + head.values.len()).next_back();
+            self.columns.truncate(used.unwrap_or(0));
         }
     }
 
@@ -188,13 +230,14 @@ impl Batch {
             group: &self.text[head.group.clone()],
             host: &self.text[head.host.clone()],
             time: head.time,
+            shape: head.shape,
             text: &self.text,
-            points: &self.points[head.points.clone()],
+            columns: &self.columns[head.columns..][..head.values.len()],
+            values: &self.values[head.values.clone()],
         }
     }
 
-    /// Stores a name until the batch is cut or cleared.
-    pub(crate) fn keep(&mut self, name: &str) -> Range<usize> {
+    fn keep(&mut self, name: &str) -> Range<usize> {
         self.text.push_str(name);
         self.text.len() - name.len()..self.text.len()
     }
@@ -206,18 +249,27 @@ pub(crate) struct Record<'a> {
     pub group: &'a str,
     pub host: &'a str,
     pub time: Millis,
+    /// Where it is known. Records with the same one have the same counters and kinds, in the same order.
+    pub shape: Option<ShapeId>,
+    pub values: &'a [Number],
     text: &'a str,
-    points: &'a [Stored],
+    columns: &'a [Column],
 }
 
 impl<'a> Record<'a> {
     pub(crate) fn points(&self) -> impl ExactSizeIterator<Item = Point<'a>> + Clone + use<'a> {
         let text = self.text;
-        self.points.iter().map(move |point| Point {
-            counter: &text[point.counter.clone()],
-            kind: point.kind,
-            value: point.value,
+        self.columns.iter().zip(self.values).map(move |(column, &value)| Point {
+            counter: &text[column.counter.clone()],
+            kind: column.kind,
+            value,
         })
+    }
+
+    /// The bytes of the longest among its group's, its host's and its counters' names.
+    pub(crate) fn longest_name(&self) -> usize {
+        let counters = self.columns.iter().map(|column| column.counter.len());
+        counters.fold(self.group.len().max(self.host.len()), usize::max)
     }
 }
 

@@ -2,11 +2,11 @@
 //!
 //! They are written and read by hand, because apache-avro allocates for every value.
 
-use std::{collections::BTreeMap, ops::Range};
+use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use crate::model::{Batch, Feedback, Incident, Kind, Millis, Number, Point, Record};
+use crate::model::{Batch, Feedback, Incident, Kind, Millis, Number, Record, Shape, ShapeId};
 
 /// Blocks and labels have not changed since the first version. Its workers must refuse the rest, not skip it.
 const FIRST_VERSION: i64 = 1;
@@ -21,6 +21,7 @@ const KINDS: [Kind; 4] = [Kind::Unknown, Kind::Gauge, Kind::Delta, Kind::Total];
 /// [`LONGEST_NAME`], no block comes near Kafka's default limit of 1 MiB.
 const FULL: usize = 128 << 10;
 pub(super) const LONGEST_NAME: usize = 128 << 10;
+const LONGEST_VALUE: usize = 11;
 
 /// A router marks each of its partitions at least this often, in milliseconds.
 pub(super) const HEARTBEAT: Millis = 1000;
@@ -89,6 +90,19 @@ fn put_text(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
 }
 
+#[inline]
+fn put_value(out: &mut Vec<u8>, value: Number) {
+    let (branch, [a, b, c, d, e, f, g, h]) = match value {
+        Number::Float(value) => (0, value.to_le_bytes()),
+        Number::Unsigned(value) => (4, value.to_le_bytes()),
+        Number::Int(value) => {
+            out.push(2);
+            return put_long(out, value);
+        }
+    };
+    out.extend_from_slice(&[branch, a, b, c, d, e, f, g, h]);
+}
+
 /// An array of `count` items, which `write` puts.
 fn put_array(out: &mut Vec<u8>, count: usize, write: impl FnOnce(&mut Vec<u8>)) {
     if count > 0 {
@@ -145,59 +159,60 @@ pub(super) fn encode_feedback(offset: i64, feedback: &Feedback, out: &mut Vec<u8
 pub(super) struct Block {
     shapes: Vec<u8>,
     known: HashMap<Box<[u8]>, usize>,
+    /// The same for the records whose shape is known.
+    by_id: HashMap<ShapeId, usize>,
     rows: Vec<u8>,
     row_count: usize,
-    /// The row under way.
+    /// The shape under way.
     columns: Vec<u8>,
-    values: Vec<u8>,
 }
 
 impl Block {
     /// Adds `record` under the name `group`, calling `full` whenever the block has to be taken.
     pub(super) fn add(&mut self, group: &str, record: Record<'_>, mut full: impl FnMut(&mut Self)) {
-        let (mut count, mut left) = (0, record.points().len());
-        for point in record.points() {
-            self.add_point(point);
-            (count, left) = (count + 1, left - 1);
-            if left == 0 || self.columns.len() + self.values.len() >= FULL {
-                self.end_row(group, record, std::mem::take(&mut count));
-                if self.shapes.len() + self.rows.len() >= FULL {
-                    full(self);
-                }
+        if let Some(&shape) = record.shape.and_then(|id| self.by_id.get(&id)) {
+            self.put_row(group, record, shape, record.values);
+            return self.take_if_full(&mut full);
+        }
+        let mut first = 0;
+        for (point, end) in record.points().zip(1..) {
+            put_text(&mut self.columns, point.counter);
+            put_long(&mut self.columns, point.kind as i64);
+            if end == record.values.len() || self.columns.len() + LONGEST_VALUE * (end - first) >= FULL {
+                let shape = self.end_shape(end - first);
+                self.by_id.extend(
+                    record.shape.filter(|_| end - first == record.values.len()).map(|id| (id, shape)),
+                );
+                self.put_row(group, record, shape, &record.values[std::mem::replace(&mut first, end)..end]);
+                self.take_if_full(&mut full);
             }
         }
     }
 
-    #[inline]
-    fn add_point(&mut self, point: Point<'_>) {
-        put_text(&mut self.columns, point.counter);
-        put_long(&mut self.columns, point.kind as i64);
-        let (branch, bytes) = match point.value {
-            Number::Float(value) => (0, value.to_le_bytes()),
-            Number::Unsigned(value) => (2, value.to_le_bytes()),
-            Number::Int(value) => {
-                put_long(&mut self.values, 1);
-                return put_long(&mut self.values, value);
-            }
-        };
-        put_long(&mut self.values, branch);
-        self.values.extend_from_slice(&bytes);
+    fn take_if_full(&mut self, full: &mut impl FnMut(&mut Self)) {
+        if self.shapes.len() + self.rows.len() >= FULL {
+            full(self);
+        }
     }
 
-    fn end_row(&mut self, group: &str, record: Record<'_>, count: usize) {
+    /// The number of the shape under way, which has so many columns.
+    fn end_shape(&mut self, count: usize) -> usize {
         let shape = self.known.get(&self.columns[..]).copied().unwrap_or_else(|| {
             put_array(&mut self.shapes, count, |out| out.extend_from_slice(&self.columns));
             self.known.insert(self.columns[..].into(), self.known.len());
             self.known.len() - 1
         });
+        self.columns.clear();
+        shape
+    }
+
+    fn put_row(&mut self, group: &str, record: Record<'_>, shape: usize, values: &[Number]) {
         put_text(&mut self.rows, group);
         put_text(&mut self.rows, record.host);
         put_long(&mut self.rows, record.time);
         put_long(&mut self.rows, shape as i64);
-        put_array(&mut self.rows, count, |out| out.extend_from_slice(&self.values));
+        put_array(&mut self.rows, values.len(), |out| values.iter().for_each(|&value| put_value(out, value)));
         self.row_count += 1;
-        self.columns.clear();
-        self.values.clear();
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -210,6 +225,7 @@ impl Block {
         put_array(out, self.known.len(), |out| out.append(&mut self.shapes));
         put_array(out, std::mem::take(&mut self.row_count), |out| out.append(&mut self.rows));
         self.known.clear();
+        self.by_id.clear();
     }
 }
 
@@ -249,24 +265,22 @@ impl<'a> Reader<'a> {
     }
 
     fn block(&mut self, batch: &mut Batch) -> Option<()> {
-        let (mut columns, mut shapes) = (Vec::new(), Vec::<Range<usize>>::new());
+        let (mut shape, mut shapes, mut values) = (Shape::default(), Vec::new(), Vec::new());
         self.array(|reader| {
-            let first = columns.len();
+            shape.clear();
             reader.array(|reader| {
-                columns.push((batch.keep(reader.text()?), *KINDS.get(reader.number::<usize>()?)?));
+                shape.push(reader.text()?, *KINDS.get(reader.number::<usize>()?)?);
                 Some(())
             })?;
-            shapes.push(first..columns.len());
+            shapes.push(batch.keep_shape(&shape));
             Some(())
         })?;
         self.array(|reader| {
-            batch.start(reader.text()?, reader.text()?, reader.long()?);
-            let mut columns = columns[shapes.get(reader.number::<usize>()?)?.clone()].iter();
-            reader.array(|reader| {
-                let (counter, kind) = columns.next()?;
-                batch.push_kept(counter.clone(), *kind, reader.value()?);
-                Some(())
-            })
+            let (group, host, time) = (reader.text()?, reader.text()?, reader.long()?);
+            let shape = shapes.get(reader.number::<usize>()?)?;
+            values.clear();
+            reader.array(|reader| reader.value().map(|value| values.push(value)))?;
+            batch.add(group, host, time, shape, &values)
         })
     }
 
@@ -290,6 +304,7 @@ impl<'a> Reader<'a> {
         Some(Mark { read_at, roster, reached, delays })
     }
 
+    #[inline]
     fn value(&mut self) -> Option<Number> {
         match self.long()? {
             0 => self.eight().map(f64::from_le_bytes).map(Number::Float),
@@ -306,17 +321,10 @@ impl<'a> Reader<'a> {
         Some(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn long(&mut self) -> Option<i64> {
-        let (mut bits, mut shift) = (0_u64, 0);
-        loop {
-            let byte = *self.0.split_off_first()?;
-            bits |= u64::from(byte & 0x7f).checked_shl(shift)?;
-            if byte < 0x80 {
-                return Some((bits >> 1).cast_signed() ^ -(bits & 1).cast_signed());
-            }
-            shift += 7;
-        }
+        let bits = prost::encoding::decode_varint(&mut self.0).ok()?;
+        Some((bits >> 1).cast_signed() ^ -(bits & 1).cast_signed())
     }
 
     fn number<T: TryFrom<i64>>(&mut self) -> Option<T> {
@@ -440,6 +448,24 @@ mod tests {
             read.extend(samples(&back));
         }
         assert!(read == samples(&batch));
+    }
+
+    #[test]
+    fn records_of_a_known_shape_are_written_as_any_others_are() {
+        let (mut plain, mut shaped, mut shape) = (Batch::default(), Batch::default(), Shape::default());
+        ["cpu", "load"].into_iter().for_each(|counter| shape.push(counter, Kind::Gauge));
+        for time in 0..20_000 {
+            let values = [Number::Float(0.5), Number::Int(time)];
+            plain.start("web", "a", time);
+            ["cpu", "load"]
+                .into_iter()
+                .zip(values)
+                .for_each(|(counter, value)| plain.push(counter, Kind::Gauge, value));
+            shaped.start("web", "a", time);
+            shaped.push_all(&shape, &values);
+        }
+        assert!(shaped.records().all(|record| record.shape.is_some()));
+        assert!(messages(&plain).len() > 2 && messages(&plain) == messages(&shaped));
     }
 
     #[test]

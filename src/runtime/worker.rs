@@ -78,6 +78,7 @@ impl Worker {
             topics,
             metrics: metrics.clone(),
             sinks: Arc::new(sinks),
+            capacity: Arc::new(detect::Capacity::of_this_process(&config, &metrics)),
             heartbeat: probes.detect,
             supervisor: supervisor.clone(),
         };

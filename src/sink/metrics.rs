@@ -39,6 +39,7 @@ pub(crate) struct Metrics {
     pub lag: IntGaugeVec,
     pub watermark: GaugeVec,
     pub kafka_up: IntGauge,
+    pub series_capacity: IntGauge,
     pub restarts: IntCounterVec,
     pub step_duration: Histogram,
     pub alert_delay: Histogram,
@@ -148,6 +149,10 @@ impl Metrics {
                 &["partition"],
                 "The event time that all input has reached.",
             )?,
+            series_capacity: make.add(IntGauge::with_opts(Maker::about(
+                "series_capacity",
+                "The series that fit the worker's memory.",
+            )))?,
             kafka_up: make.add(IntGauge::with_opts(Maker::about("kafka_up", "Whether Kafka answers.")))?,
             restarts: make.counters("restarts_total", &["stage"], "Restarts of a stage after a failure.")?,
             alerts: make.counters("alerts_total", &["kind", "status"], "Alert records committed.")?,

@@ -83,6 +83,20 @@ tests:
           - {labels: '{alertname="ForeshockRestarting"}', value: 1}
           - {labels: '{alertname="ForeshockAlertmanagerFailing"}', value: 1}
 
+  - name: a worker that is nearly full names its largest group
+    interval: 1m
+    input_series:
+      - {series: 'foreshock_series_capacity{instance="a"}', values: 1000x10}
+      - {series: 'foreshock_group_series{instance="a",group="web"}', values: 700x10}
+      - {series: 'foreshock_group_series{instance="a",group="db"}', values: 150x10}
+      - {series: 'foreshock_series_capacity{instance="b"}', values: 1000x10}
+      - {series: 'foreshock_group_series{instance="b",group="cache"}', values: 750x10}
+    promql_expr_test:
+      - expr: count by (group) (ALERTS{alertname="ForeshockNearlyFull",alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{group="web"}', value: 1}
+
   - name: messages that were lost before the first scrape are noticed, for an hour
     interval: 1m
     input_series:

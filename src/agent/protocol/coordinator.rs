@@ -75,7 +75,7 @@ impl Coordinator {
             (held.is_none() && group.map_or(0, Group::hosts) >= limits.hosts.get(), DropReason::TooManyHosts),
             (grows && brought + held.unwrap_or(0) > limits.counters.get(), DropReason::TooManyCounters),
             (brought > limits.counters.get(), DropReason::TooManyCounters),
-            (held.is_none() && self.series + brought > limits.series.get(), DropReason::TooManySeries),
+            (held.is_none() && self.series + brought > limits.series(), DropReason::TooManySeries),
         ];
         if let Some((_, reason)) = refusals.into_iter().find(|(applies, _)| *applies) {
             return Err(reason);

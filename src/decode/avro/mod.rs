@@ -50,6 +50,10 @@ impl Schemas {
         })
     }
 
+    pub(super) fn has_registry(&self) -> bool {
+        self.registry.is_some()
+    }
+
     /// Whether a header or a known fingerprint shows the message to be Avro, whatever else it looks like.
     pub(super) fn claims(&self, bytes: &[u8], headers: &[(&str, &[u8])]) -> bool {
         self.single_object(bytes).is_some() || id_in(headers).is_some()

@@ -85,12 +85,16 @@ pub(in crate::decode) fn read(request: &[u8], types: &mut Types, sink: &mut Sink
         }
     }
     for series in Fields::each(request, 1) {
-        let series = series?;
+        let mut series = series?;
         labels.clear();
-        for label in Fields::each(series, 1) {
-            let label = label?;
+        // Every writer puts the labels first, and what follows is then searched without them.
+        while let Some(label) = wire::take_short(&mut series, 1) {
             sink.spend(32)?;
-            labels.push((wire::text(Fields::one(label, 1)?)?, wire::text(Fields::one(label, 2)?)?));
+            labels.push(read_label(label)?);
+        }
+        for label in Fields::each(series, 1) {
+            sink.spend(32)?;
+            labels.push(read_label(label?)?);
         }
         read_series(series, &labels, |name| types.of(name), 4, sink)?;
     }
@@ -101,6 +105,18 @@ pub(in crate::decode) fn read(request: &[u8], types: &mut Types, sink: &mut Sink
         read_series(series, &labels, |_| family, 3, sink)?;
     }
     Ok(())
+}
+
+#[inline(always)]
+fn read_label(label: &[u8]) -> Outcome<(&str, &str)> {
+    let mut rest = label;
+    // Its keys and lengths are ASCII, so one check serves the name and the value.
+    if let (Some(name), Some(_), []) = (wire::take_short(&mut rest, 1), wire::take_short(&mut rest, 2), rest)
+    {
+        let text = wire::text(label)?;
+        return Ok((&text[2..2 + name.len()], &text[4 + name.len()..]));
+    }
+    Ok((wire::text(Fields::one(label, 1)?)?, wire::text(Fields::one(label, 2)?)?))
 }
 
 /// Looks up the labels of a 2.0 series in the request's symbols.

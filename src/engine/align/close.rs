@@ -1,7 +1,5 @@
 //! Closing a step: who was there, who is forgotten, and each series' value.
 
-use std::collections::BTreeMap;
-
 use ndarray::Array2;
 
 use super::{
@@ -13,7 +11,7 @@ use super::{
 use crate::{
     Config,
     catalogue::pod,
-    model::{Basis, DropReason, Drops, Frame, Kind, Millis, Relayout, Side, time::HOUR},
+    model::{Basis, DropReason, Drops, Frame, Kind, Millis, Number, Relayout, Side, time::HOUR},
 };
 
 /// Frames that must pass before anything is forgotten, so that an outage of the bus forgets nothing.
@@ -35,6 +33,7 @@ impl Aligner {
         drops: &mut Drops,
     ) -> Closed {
         (self.closed, self.frames) = (Some(start), self.frames + 1);
+        self.usual_samples = samples.len();
         samples.runs.sort_by_key(|run| (run.host, run.time));
         let (new_host, new_counter) = self.note_arrivals(start, &samples);
         let forgot = self.forget(start, config);
@@ -45,6 +44,7 @@ impl Aligner {
             is_low_bad: vec![false; self.counters.span()],
             tallies: vec![Tally::default(); self.counters.span()],
             values: vec![f64::NAN; self.counters.span()],
+            of_parts: Vec::new(),
             start,
             step,
             most_parts: config.limits.counters.get() * PARTS_A_COUNTER,
@@ -115,10 +115,10 @@ impl Aligner {
         for run in &samples.runs {
             new_host |= self.hosts[run.host].life.shown.replace(now).is_none();
         }
-        for sample in &samples.samples {
-            let counter = &mut self.counters[sample.counter];
+        for column in &samples.columns {
+            let counter = &mut self.counters[column.counter];
             new_counter |= counter.life.shown.replace(now).is_none();
-            counter.meaning.stated = counter.meaning.stated.max(sample.kind);
+            counter.meaning.stated = counter.meaning.stated.max(column.kind);
         }
         (new_host, new_counter)
     }
@@ -179,6 +179,8 @@ struct Reducer {
     is_low_bad: Vec<bool>,
     tallies: Vec<Tally>,
     values: Vec<f64>,
+    /// The host's samples of series that are summed.
+    of_parts: Vec<((Id, part::Key), Millis, Number)>,
     start: Millis,
     step: Millis,
     most_parts: usize,
@@ -195,22 +197,33 @@ impl Reducer {
     ) -> &[f64] {
         host.series.reserve_exact(self.tallies.len().saturating_sub(host.series.len()));
         host.series.resize(self.tallies.len(), Series::default());
-        let mut parts: BTreeMap<(Id, u64), Tally> = BTreeMap::new();
         let (mut duplicates, mut refused) = (0, 0);
+        self.of_parts.clear();
         for run in runs {
-            for sample in samples.of(run) {
-                let (id, key) = (sample.counter as usize, (sample.counter, part::series(sample.part)));
-                let (tally, series) = if key.1 == 0 {
-                    (&mut self.tallies[id], &mut host.series[id])
-                } else if host.parts.len() < self.most_parts || host.parts.contains_key(&key) {
-                    (parts.entry(key).or_default(), host.parts.entry(key).or_default())
+            for (column, value) in samples.of(run) {
+                let (id, part) = (column.counter as usize, part::series(column.part));
+                if part == 0 {
+                    let habit = &mut counters[column.counter].meaning.habit;
+                    duplicates +=
+                        usize::from(!self.tallies[id].add(run.time, value, &mut host.series[id], habit));
                 } else {
-                    refused += 1;
-                    continue;
-                };
-                let habit = &mut counters[sample.counter].meaning.habit;
-                duplicates += usize::from(!tally.add(run.time, sample.value, series, habit));
+                    self.of_parts.push(((column.counter, part), run.time, value));
+                }
             }
+        }
+        self.of_parts.sort_unstable_by_key(|&(key, time, _)| (key, time));
+        let mut parts = Vec::with_capacity(self.of_parts.len());
+        for samples in self.of_parts.chunk_by(|a, b| a.0 == b.0) {
+            let (key, mut tally) = (samples[0].0, Tally::default());
+            if host.parts.len() >= self.most_parts && !host.parts.contains_key(&key) {
+                refused += samples.len();
+                continue;
+            }
+            let (series, habit) = (host.parts.entry(key).or_default(), &mut counters[key.0].meaning.habit);
+            for &(_, time, value) in samples {
+                duplicates += usize::from(!tally.add(time, value, series, habit));
+            }
+            parts.push((key, tally));
         }
         drops.add(DropReason::Duplicate, duplicates);
         drops.add(DropReason::TooManyCounters, refused);
@@ -227,11 +240,11 @@ impl Reducer {
 
     fn sum_parts(
         &mut self,
-        mut parts: BTreeMap<(Id, u64), Tally>,
+        parts: Vec<((Id, part::Key), Tally)>,
         host: &mut Host,
         counters: &mut Registry<Counter>,
     ) {
-        let mut short = Vec::new();
+        let (mut short, mut parts) = (Vec::new(), parts.into_iter().peekable());
         let mut all = host.parts.iter_mut().peekable();
         while let Some(&(&(counter, first), _)) = all.peek() {
             let (id, mut value, mut was_there) = (counter as usize, f64::NAN, false);
@@ -239,7 +252,7 @@ impl Reducer {
                 |(key, _): &(&(Id, u64), _)| key.0 == counter && part::part(key.1) == part::part(first);
             while let Some((key, series)) = all.next_if(is_same) {
                 was_there |= series.reported_since(self.start - self.step);
-                if let Some(tally) = parts.get_mut(key) {
+                if let Some((_, mut tally)) = parts.next_if(|part| part.0 == *key) {
                     tally.settle(series, &mut counters[counter].meaning.habit);
                     value = self.merge(id, value, tally.value(self.kinds[id], self.step));
                 }

@@ -29,7 +29,7 @@ const LONGEST: Millis = 10 * DAY;
 const SLOW_STEP: Millis = 12 * HOUR;
 /// While a counter's kind is in doubt it goes on to this many, so that its first value is read as its last is.
 const SAMPLES_IN_DOUBT: u32 = RISES as u32 + 2;
-/// Unless that takes more samples than this, at 32 bytes each.
+/// Unless that takes more samples than this, at up to 32 bytes each.
 const MOST_HELD: usize = 2_000_000;
 
 pub(super) struct Inferred {
@@ -97,10 +97,10 @@ fn read(
     let (mut is_sketched, mut wanted) = (false, SAMPLES);
     for moment in runs.chunk_by(|a, b| a.time == b.time).take_while(|moment| moment[0].time < complete) {
         let time = moment[0].time;
-        for (run, sample) in
-            moment.iter().flat_map(|run| held.of(run).iter().map(move |sample| (run, sample)))
+        for (run, (column, value)) in
+            moment.iter().flat_map(|run| held.of(run).map(move |sample| (run, sample)))
         {
-            let key = (run.host, sample.counter, sample.part);
+            let key = (run.host, column.counter, column.part);
             // Series mostly come in the same order each time, and a large table is slow to jump about in.
             place += 1;
             if watched.get_index(place).is_none_or(|(next, _)| *next != key) {
@@ -108,13 +108,13 @@ fn read(
                     .get_index_of(&key)
                     .unwrap_or_else(|| watched.insert_full(key, Watched::default()).0);
             }
-            let (one, kind) = (&mut watched[place], &mut kinds[sample.counter as usize]);
-            kind.stated = kind.stated.max(sample.kind);
-            if one.tally.add(time, sample.value, &mut one.series, &mut kind.habit) {
+            let (one, kind) = (&mut watched[place], &mut kinds[column.counter as usize]);
+            kind.stated = kind.stated.max(column.kind);
+            if one.tally.add(time, value, &mut one.series, &mut kind.habit) {
                 gaps.extend((one.count > 0).then_some(time - one.last));
                 (one.count, one.last) = (one.count + 1, time);
                 full += usize::from(one.count == wanted);
-                is_sketched |= one.count == SAMPLES && Some(sample.counter) == sketch;
+                is_sketched |= one.count == SAMPLES && Some(column.counter) == sketch;
                 most = most.max(one.count);
             }
         }

@@ -26,7 +26,7 @@ use self::{
     notices::Notices,
     own::OwnLabels,
     registry::{Id, Registry},
-    samples::{Sample, Samples},
+    samples::{Column, Samples},
     series::Series,
 };
 use crate::{
@@ -38,6 +38,8 @@ use crate::{
 
 /// Beyond this a value is a sensor's error code, and its square would overflow the kernels.
 const LARGEST: f64 = 1e30;
+/// The steps from the last closed one on that are likely to be as full as it was.
+const ROOMY_STEPS: Millis = 8;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Aligner {
@@ -64,6 +66,9 @@ pub(super) struct Aligner {
     search_at: usize,
     #[serde(skip)]
     notices: Notices,
+    /// The samples of the last closed step, for which the next has room from the start.
+    #[serde(skip)]
+    usual_samples: usize,
     /// The host of the last record.
     #[serde(skip)]
     recent: Id,
@@ -108,6 +113,10 @@ impl Life {
     /// That of a counter whose samples go to another now.
     const RENAMED: Self = Self { shown: None, newest: Millis::MIN };
 
+    fn hear(&mut self, time: Millis) {
+        self.newest = self.newest.max(time);
+    }
+
     fn is_renamed(&self) -> bool {
         self.newest == Self::RENAMED.newest
     }
@@ -132,6 +141,7 @@ pub(super) struct Gate<'a> {
     pub complete: Millis,
     /// Hosts times counters over all groups.
     pub series: &'a mut usize,
+    pub most_series: usize,
     pub drops: &'a mut Drops,
 }
 
@@ -150,7 +160,7 @@ impl Gate<'_> {
             Err(DropReason::NameTooLong)
         } else if known >= most {
             Err(full)
-        } else if *self.series + cost > limits.series.get() {
+        } else if *self.series + cost > self.most_series {
             Err(DropReason::TooManySeries)
         } else {
             *self.series += cost;
@@ -184,10 +194,20 @@ impl Aligner {
             Err(reason) => return gate.drops.add(reason, record.points().len()),
         };
         let into = match self.step {
-            Some(step) => self.open.entry(time::floor(record.time, step)).or_default(),
+            Some(step) => {
+                // A stray record must not take the room of a whole step.
+                let is_next = self.closed.is_some_and(|closed| record.time < closed + ROOMY_STEPS * step);
+                let fresh = || Samples::with_room(if is_next { self.usual_samples } else { 0 });
+                self.open.entry(time::floor(record.time, step)).or_insert_with(fresh)
+            }
             None => &mut self.held,
         };
-        let mut previous: Option<Id> = None;
+        let shape =
+            record.shape.filter(|_| record.values.iter().all(|value| value.as_f64().abs() <= LARGEST));
+        if let Some(newer) = shape.and_then(|shape| into.repeat(host, record.time, shape, record.values)) {
+            return newer.iter().for_each(|column| self.counters[column.counter].life.hear(record.time));
+        }
+        let (mut previous, before): (Option<Id>, _) = (None, into.len());
         for point in record.points() {
             if !(-LARGEST..=LARGEST).contains(&point.value.as_f64()) {
                 gate.drops.add(DropReason::NotFinite, 1);
@@ -215,17 +235,16 @@ impl Aligner {
             if let Some(previous) = previous.replace(counter) {
                 self.counters[previous].next = counter;
             }
-            let life = &mut self.counters[counter].life;
-            life.newest = life.newest.max(record.time);
-            into.samples.push(Sample { counter, kind: point.kind, part, value: point.value });
+            self.counters[counter].life.hear(record.time);
+            into.push(Column { counter, kind: point.kind, part }, point.value);
         }
-        into.end_run(host, record.time);
+        into.end_run(host, record.time, shape.filter(|_| into.len() - before == record.values.len()));
     }
 
     /// Hosts' own labels could reach a limit before the inference ends, so half way there they are looked for early.
     fn make_room(&mut self, gate: &mut Gate<'_>) {
         let (limits, before) = (&gate.config.limits, self.series());
-        if self.counters.len() * 2 > limits.counters.get() || *gate.series * 2 > limits.series.get() {
+        if self.counters.len() * 2 > limits.counters.get() || *gate.series * 2 > gate.most_series {
             self.drop_own_labels_of_held(Millis::MAX, gate.config);
             *gate.series = (*gate.series + self.series()).saturating_sub(before);
             // Each search reads all that is held, so the searches are spaced geometrically.
@@ -255,8 +274,7 @@ impl Aligner {
                 self.hosts.insert(record.host)
             }
         };
-        let life = &mut self.hosts[self.recent].life;
-        life.newest = life.newest.max(record.time);
+        self.hosts[self.recent].life.hear(record.time);
         Ok(self.recent)
     }
 
@@ -316,8 +334,8 @@ impl Aligner {
     fn file(&mut self, samples: &Samples, step: Millis) {
         for run in &samples.runs {
             let into = self.open.entry(time::floor(run.time, step)).or_default();
-            into.samples.extend_from_slice(samples.of(run));
-            into.end_run(run.host, run.time);
+            samples.of(run).for_each(|(column, value)| into.push(column, value));
+            into.end_run(run.host, run.time, None);
         }
     }
 
@@ -397,7 +415,7 @@ fn counter_of(
     }
     let stripped = own.strip(name);
     let (limits, kept) = (&gate.config.limits, stripped.as_ref().map_or(name, |(kept, _)| kept));
-    let (most, most_aliases) = (limits.counters.get(), limits.series.get());
+    let (most, most_aliases) = (limits.counters.get(), limits.series());
     let counter = match counters.find(kept) {
         Some(counter) => counter,
         None => {

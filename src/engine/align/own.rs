@@ -106,9 +106,8 @@ impl Aligner {
             return false;
         }
         let runs = || self.held.runs.iter().filter(|run| run.time <= end);
-        let sent: HashSet<(Id, Id)> = runs()
-            .flat_map(|run| self.held.of(run).iter().map(|sample| (run.host, sample.counter)))
-            .collect();
+        let sent: HashSet<(Id, Id)> =
+            runs().flat_map(|run| self.held.of(run).map(|(column, _)| (run.host, column.counter))).collect();
         let hosts = runs().map(|run| run.host).collect::<HashSet<_>>().len();
         let left = self.drop_own_labels(sent.into_iter().collect(), hosts, config);
         // They were in no frame, so nothing else knows them.
@@ -162,9 +161,9 @@ impl Aligner {
                 self.counters[new].life.newest.max(self.counters[*old].life.newest);
             moves[*old as usize] = Some((new, lost));
         }
-        for sample in self.open.values_mut().chain([&mut self.held]).flat_map(|all| &mut all.samples) {
-            if let Some((new, lost)) = moves[sample.counter as usize] {
-                (sample.counter, sample.part) = (new, part::identified(sample.part, lost));
+        for column in self.open.values_mut().chain([&mut self.held]).flat_map(|all| &mut all.columns) {
+            if let Some((new, lost)) = moves[column.counter as usize] {
+                (column.counter, column.part) = (new, part::identified(column.part, lost));
             }
         }
         renamed.iter().map(|(old, _)| *old).collect()

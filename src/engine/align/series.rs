@@ -1,5 +1,7 @@
 //! One series' samples in a step, reduced to a single value.
 
+use std::hint::select_unpredictable;
+
 use serde::{Deserialize, Serialize};
 
 use super::kind::Habit;
@@ -41,7 +43,7 @@ impl Tally {
     }
 
     /// Takes samples in time order, and says whether this one was the first for its time.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(
         &mut self,
         time: Millis,
@@ -66,7 +68,7 @@ impl Tally {
     }
 
     /// Counts the waiting sample; due after the last [`add`](Self::add).
-    #[inline]
+    #[inline(always)]
     pub(super) fn settle(&mut self, series: &mut Series, habit: &mut Habit) {
         let Some((time, value)) = self.waiting.take() else { return };
         let level = value.as_f64();
@@ -84,32 +86,33 @@ impl Tally {
             return;
         }
         let per_second = |amount: f64| amount * SECOND as f64 / elapsed as f64;
-        let increase = if change >= 0.0 {
-            if change > 0.0 {
-                habit.rises += 1;
-                series.rate = per_second(change) as f32;
-                if series.rises != u8::MAX {
-                    series.rises += 1;
-                    if series.rises >= habit.rises_to_judge(level) {
-                        (series.rises, habit.climbers) = (u8::MAX, habit.climbers + 1);
-                    }
+        // A level rises as often as it falls, so no branch turns on that alone.
+        let (has_risen, has_fallen) = (change > 0.0, change < 0.0);
+        let has_halved = level >= 0.0 && level < last.as_f64() / 2.0;
+        let may_overtake = elapsed <= 2 * SECOND && series.rises == u8::MAX && !habit.wavers;
+        if !(has_halved || may_overtake) || !has_fallen {
+            habit.rises += u64::from(has_risen);
+            habit.dips += u64::from(has_fallen);
+            let rates = [per_second(change) as f32, series.rate].map(f32::to_bits);
+            series.rate = f32::from_bits(select_unpredictable(has_risen, rates[0], rates[1]));
+            self.increase += change.max(0.0);
+            self.elapsed += select_unpredictable(has_fallen, 0, elapsed);
+            if series.rises != u8::MAX && has_risen {
+                series.rises += 1;
+                if series.rises >= habit.rises_to_judge(level) {
+                    (series.rises, habit.climbers) = (u8::MAX, habit.climbers + 1);
                 }
             }
-            Some(change)
-        } else if level >= 0.0 && level < last.as_f64() / 2.0 {
+        } else if has_halved {
             habit.resets += 1;
             // A restart counts up from zero. Far more than that is a swapped device, and no rate.
-            (per_second(level) <= 10.0 * f64::from(series.rate)).then_some(level)
-        } else if elapsed <= 2 * SECOND && series.rises == u8::MAX && !habit.wavers {
+            if per_second(level) <= 10.0 * f64::from(series.rate) {
+                self.increase += level;
+                self.elapsed += elapsed;
+            }
+        } else {
             // Two scrapers of one total can overtake each other.
             return;
-        } else {
-            habit.dips += 1;
-            None
-        };
-        if let Some(increase) = increase {
-            self.increase += increase;
-            self.elapsed += elapsed;
         }
         (series.last, series.time) = (Some(value), time);
     }

@@ -20,6 +20,9 @@ use crate::{Error, Result, engine::Section};
 
 const VERSION: u16 = 1;
 const TOLD: &str = "told";
+/// The bytes of chunks that are kept on the first reading. A partition holds two checkpoints or more, so of a
+/// larger state only the one that is needed is read into memory, in a second reading.
+const HELD_BYTES: usize = 8 << 20;
 
 type Hash = u128;
 /// Each section's key and chunks.
@@ -72,7 +75,11 @@ pub(super) fn write_told(log: &mut impl Log, offset: i64) -> Result<()> {
 /// The latest value of each key, gathered from the start of the partition.
 #[derive(Debug, Default)]
 pub(super) struct Records {
+    /// The offset of each chunk that is whole.
+    offsets: BTreeMap<Hash, i64>,
+    /// The bytes of the first few, and of those that were fetched again.
     chunks: BTreeMap<Hash, Vec<u8>>,
+    held: usize,
     others: BTreeMap<Vec<u8>, Vec<u8>>,
 }
 
@@ -96,44 +103,79 @@ pub(super) struct Checkpoint {
 }
 
 impl Records {
-    pub(super) fn add(&mut self, key: &[u8], value: Option<&[u8]>) {
+    pub(super) fn add(&mut self, offset: i64, key: &[u8], value: Option<&[u8]>) {
         let hash = key
             .strip_prefix(b"chunk/")
             .and_then(|hex| Hash::from_str_radix(str::from_utf8(hex).ok()?, 16).ok());
         match (hash, value) {
-            (Some(hash), Some(value)) => self.chunks.insert(hash, value.to_vec()),
-            (Some(hash), None) => self.chunks.remove(&hash),
-            (None, Some(value)) => self.others.insert(key.to_vec(), value.to_vec()),
-            (None, None) => self.others.remove(key),
+            (Some(hash), Some(value)) if hash == xxh3_128(value) => {
+                self.offsets.insert(hash, offset);
+                self.held += value.len();
+                if self.held <= HELD_BYTES {
+                    self.chunks.insert(hash, value.to_vec());
+                }
+            }
+            (Some(hash), _) => _ = (self.offsets.remove(&hash), self.chunks.remove(&hash)),
+            (None, Some(value)) => _ = self.others.insert(key.to_vec(), value.to_vec()),
+            (None, None) => _ = self.others.remove(key),
+        }
+    }
+
+    /// The offsets, in order, of the chunks to [`fill`](Self::fill) in next. With none left, it can recover.
+    pub(super) fn missing(&self) -> Vec<i64> {
+        let absent = |hashes: Vec<Hash>| -> BTreeSet<i64> {
+            let absent = hashes.iter().filter(|hash| !self.chunks.contains_key(hash));
+            absent.filter_map(|hash| self.offsets.get(hash)).copied().collect()
         };
+        let manifests = self.manifests().unwrap_or_default();
+        let mut missing = absent(manifests.iter().flatten().flat_map(|one| one.index.clone()).collect());
+        if missing.is_empty()
+            && let Some((_, index)) = self.whole(manifests).pop()
+        {
+            missing = absent(index.into_iter().flat_map(|(_, hashes)| hashes).collect());
+        }
+        missing.into_iter().collect()
+    }
+
+    /// Takes what was read at a missing offset, and says whether it is a chunk that was seen before.
+    pub(super) fn fill(&mut self, offset: i64, value: &[u8]) -> bool {
+        let hash = xxh3_128(value);
+        self.chunks.insert(hash, value.to_vec());
+        self.offsets.get(&hash) == Some(&offset)
+    }
+
+    /// One for each of the two that was written; `None` if it is damaged.
+    fn manifests(&self) -> Result<Vec<Option<Manifest>>> {
+        let slots = [b"manifest/0", b"manifest/1"].into_iter().filter_map(|key| self.others.get(&key[..]));
+        slots.map(|bytes| unseal(bytes)).collect()
+    }
+
+    /// The checkpoints whose chunks are all there, the latest last.
+    fn whole(&self, manifests: Vec<Option<Manifest>>) -> Vec<(Manifest, Index)> {
+        let indexed = |one: Manifest| self.index(&one).map(|index| (one, index));
+        let mut whole: Vec<_> = manifests.into_iter().flatten().filter_map(indexed).collect();
+        whole.sort_by_key(|(manifest, _)| manifest.generation);
+        whole
     }
 
     /// Finds the latest checkpoint that is whole.
-    pub(super) fn recover(mut self) -> Result<Recovered> {
-        self.chunks.retain(|hash, bytes| *hash == xxh3_128(bytes));
+    pub(super) fn recover(self) -> Result<Recovered> {
         let told = self.others.get(TOLD.as_bytes()).map(|bytes| unseal(bytes)).transpose()?;
-        let slots: Vec<_> =
-            [b"manifest/0", b"manifest/1"].iter().filter_map(|key| self.others.get(&key[..])).collect();
-        let manifests: Vec<Option<Manifest>> =
-            slots.iter().map(|bytes| unseal(bytes)).collect::<Result<_>>()?;
-        let mut whole: Vec<(Manifest, Index)> = manifests
-            .into_iter()
-            .flatten()
-            .filter_map(|one| self.index(&one).map(|index| (one, index)))
-            .collect();
-        whole.sort_by_key(|(manifest, _)| manifest.generation);
-        if whole.is_empty() && !slots.is_empty() {
+        let manifests = self.manifests()?;
+        let (written, mut whole) = (manifests.len(), self.whole(manifests));
+        if whole.is_empty() && written > 0 {
             return Err(Error::failed("no saved checkpoint is whole").with_help(
                 "give another --app to learn afresh, and check that the state topic is compacted",
             ));
         }
-        let fell_back = whole.len() < slots.len();
+        let fell_back = whole.len() < written;
         let kept = whole.iter().map(|(manifest, index)| Kept::of(manifest, index)).collect();
-        let store = ChunkStore { stored: self.chunks.keys().copied().collect(), kept };
-        let checkpoint = whole.pop().map(|(Manifest { offset, partitions, .. }, index)| {
-            let needed: BTreeSet<Hash> = index.iter().flat_map(|(_, hashes)| hashes).copied().collect();
-            self.chunks.retain(|hash, _| needed.contains(hash));
-            Checkpoint { offset, partitions, index, chunks: self.chunks }
+        let store = ChunkStore { stored: self.offsets.keys().copied().collect(), kept };
+        let checkpoint = whole.pop().map(|(Manifest { offset, partitions, .. }, index)| Checkpoint {
+            offset,
+            partitions,
+            index,
+            chunks: self.chunks,
         });
         let (alerts, is_empty) = (Told::read(&self.others)?, self.others.is_empty());
         Ok(Recovered { store, alerts, is_empty, told: told.flatten().unwrap_or(0), checkpoint, fell_back })
@@ -142,7 +184,8 @@ impl Records {
     /// The manifest's index, if all its chunks are there.
     fn index(&self, manifest: &Manifest) -> Option<Index> {
         let index: Index = postcard::from_bytes(&join(&self.chunks, &manifest.index)?).ok()?;
-        let is_whole = index.iter().flat_map(|(_, hashes)| hashes).all(|hash| self.chunks.contains_key(hash));
+        let is_whole =
+            index.iter().flat_map(|(_, hashes)| hashes).all(|hash| self.offsets.contains_key(hash));
         is_whole.then_some(index)
     }
 }
@@ -153,13 +196,31 @@ fn join(chunks: &BTreeMap<Hash, Vec<u8>>, hashes: &[Hash]) -> Option<Vec<u8>> {
 }
 
 impl Checkpoint {
-    pub(super) fn sections(&self) -> impl Iterator<Item = Section> {
-        let bytes = |hashes| join(&self.chunks, hashes).unwrap_or_default();
-        self.index.iter().map(move |(key, hashes)| Section { key: key.clone(), bytes: bytes(hashes) })
+    /// Each chunk is let go of with the last section that has it, so that the state is not held twice.
+    pub(super) fn into_sections(self) -> impl Iterator<Item = Section> {
+        let Self { index, mut chunks, .. } = self;
+        let mut uses = BTreeMap::<Hash, usize>::new();
+        index.iter().flat_map(|(_, hashes)| hashes).for_each(|hash| *uses.entry(*hash).or_default() += 1);
+        index.into_iter().map(move |(key, hashes)| {
+            let mut bytes =
+                Vec::with_capacity(hashes.iter().filter_map(|hash| chunks.get(hash)).map(Vec::len).sum());
+            for hash in hashes {
+                bytes.extend_from_slice(chunks.get(&hash).map_or(&[], Vec::as_slice));
+                if *uses.entry(hash).and_modify(|left| *left -= 1).or_default() == 0 {
+                    chunks.remove(&hash);
+                }
+            }
+            Section { key, bytes }
+        })
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.index.iter().flat_map(|(_, hashes)| hashes).map(|hash| self.chunks[hash].len()).sum()
+        self.index
+            .iter()
+            .flat_map(|(_, hashes)| hashes)
+            .filter_map(|hash| self.chunks.get(hash))
+            .map(Vec::len)
+            .sum()
     }
 }
 
@@ -265,9 +326,22 @@ mod tests {
     }
 
     fn recover(log: &[(String, Option<Vec<u8>>)]) -> Result<Recovered> {
-        let mut records = Records::default();
-        log.iter().for_each(|(key, value)| records.add(key.as_bytes(), value.as_deref()));
+        // As in a large state, no chunk is kept on the first reading.
+        let mut records = Records { held: HELD_BYTES, ..Records::default() };
+        (0..)
+            .zip(log)
+            .for_each(|(offset, (key, value))| records.add(offset, key.as_bytes(), value.as_deref()));
+        while let missing @ [_, ..] = &records.missing()[..] {
+            missing.iter().for_each(|&at| assert!(records.fill(at, log[at as usize].1.as_ref().unwrap())));
+        }
         records.recover()
+    }
+
+    #[test]
+    fn a_restore_holds_only_the_latest_checkpoint() {
+        let checkpoint = recover(&saved(1..=3)).unwrap().checkpoint.unwrap();
+        let holds = |text: &[u8]| checkpoint.chunks.values().any(|chunk| chunk.starts_with(text));
+        assert!(holds(b"3.3.") && !holds(b"2.2."));
     }
 
     fn save(log: &mut Memory, offset: i64) -> Sizes {
@@ -277,8 +351,9 @@ mod tests {
     /// The offset of what is restored, whose state must be that offset's.
     fn restored(log: &[(String, Option<Vec<u8>>)]) -> Option<i64> {
         let checkpoint = recover(log).unwrap().checkpoint?;
-        assert_eq!(checkpoint.sections().collect::<Vec<_>>(), state(checkpoint.offset));
-        Some(checkpoint.offset)
+        let offset = checkpoint.offset;
+        assert_eq!(checkpoint.into_sections().collect::<Vec<_>>(), state(offset));
+        Some(offset)
     }
 
     fn saved(offsets: std::ops::RangeInclusive<i64>) -> Memory {

@@ -3,6 +3,7 @@
 //! The group's consumer only holds the partitions. Each task reads its own on its own thread, so a long
 //! restore or checkpoint delays neither the others nor a rebalance.
 
+mod capacity;
 mod checkpoint;
 mod detection;
 pub(super) mod naming;
@@ -26,6 +27,7 @@ use rdkafka::{
     consumer::{CommitMode, Consumer},
 };
 
+pub(super) use self::capacity::Capacity;
 #[cfg(test)]
 pub(super) use self::detection::Detection;
 use super::{
@@ -65,6 +67,7 @@ pub(super) struct Stage {
     pub topics: Arc<Topics>,
     pub metrics: Arc<Metrics>,
     pub sinks: Arc<Sinks>,
+    pub capacity: Arc<Capacity>,
     pub heartbeat: Arc<Heartbeat>,
     pub supervisor: Supervisor,
 }
@@ -143,7 +146,7 @@ impl Tasks<'_> {
         self.stage.metrics.set_starting(index, true);
         let (held, shutdown) = (lease.clone(), self.stage.supervisor.shutdown.clone());
         let is_wanted = move || !held.is_revoked.load(Relaxed) && !shutdown.is_requested();
-        let (Stage { config, topics, metrics, sinks, .. }, held, wanted) =
+        let (Stage { config, topics, metrics, sinks, capacity, .. }, held, wanted) =
             (self.stage.clone(), lease.clone(), is_wanted.clone());
         let work = move || {
             let context = task::Context {
@@ -151,6 +154,7 @@ impl Tasks<'_> {
                 topics: &topics,
                 metrics: &metrics,
                 sinks: &sinks,
+                capacity: &capacity,
                 lease: &held,
             };
             task::run(context, index, &wanted)
@@ -212,6 +216,7 @@ mod tests {
             let head = str::from_utf8(rest.split_off(..=end).unwrap()).unwrap();
             let (key, length) = head.trim().split_once(' ').unwrap();
             records.add(
+                (dump.len() - rest.len()) as i64,
                 key.as_bytes(),
                 length.parse().ok().map(|length: usize| rest.split_off(..length).unwrap()),
             );
@@ -224,9 +229,10 @@ mod tests {
         let recovered = fixture().recover().unwrap();
         let checkpoint = recovered.checkpoint.unwrap();
         assert!(!recovered.fell_back && (1..=checkpoint.offset).contains(&recovered.told));
-        assert!(checkpoint.sections().any(|section| section.key == "policy/web"));
+        let sections: Vec<_> = checkpoint.into_sections().collect();
+        assert!(sections.iter().any(|section| section.key == "policy/web"));
         // The groups' sections have a version and a fixture of their own.
-        let sections = checkpoint.sections().filter(|section| !section.key.contains('/'));
+        let sections = sections.into_iter().filter(|section| !section.key.contains('/'));
         let detection = Detection::from_sections(&Config::default(), sections).unwrap();
         // The input ended at 2026-03-02T00:29:00Z.
         assert_eq!(detection.watermark(), Some(1_772_411_340_000));

@@ -25,6 +25,8 @@ use crate::{
 const TIMEOUT: Duration = Duration::from_secs(30);
 /// A large checkpoint is many transactions, so that none outlasts its time limit.
 const TRANSACTION_BYTES: usize = 32 << 20;
+/// Reading through this many records that are not wanted is quicker than fetching from another offset.
+const READ_THROUGH: i64 = 64;
 
 /// Reads a task's partition of the state topic, or of the routed topic.
 pub(super) struct Reader {
@@ -130,17 +132,40 @@ impl Reader {
             return Ok(Some(records));
         }
         self.start(topic, low)?;
-        let mut heard = Instant::now();
+        // Transaction markers take offsets too, so the last offset may never be seen.
+        while let Some(message) = self.await_next(&is_wanted)? {
+            records.add(message.offset(), message.key().unwrap_or_default(), message.payload());
+        }
+        while is_wanted()
+            && let missing @ [_, ..] = &records.missing()[..]
+        {
+            for run in missing.chunk_by(|before, after| after - before <= READ_THROUGH) {
+                self.start(topic, run[0])?;
+                for &offset in run {
+                    let mut found = std::iter::from_fn(|| self.await_next(&is_wanted).transpose());
+                    let found = found
+                        .find(|next| next.as_ref().map_or(true, |next| next.offset() >= offset))
+                        .transpose()?;
+                    let is_filled =
+                        found.is_some_and(|found| records.fill(offset, found.payload().unwrap_or_default()));
+                    if !is_filled && is_wanted() {
+                        return Err(Error::failed(format!("{topic} changed during a restore")));
+                    }
+                }
+            }
+        }
+        Ok(is_wanted().then_some(records))
+    }
+
+    /// `None` at the end of the partition, or once no message is wanted.
+    fn await_next(&self, is_wanted: impl Fn() -> bool) -> Result<Option<BorrowedMessage<'_>>> {
+        let started = Instant::now();
         while is_wanted() {
             match self.next(Duration::from_millis(100))? {
-                Next::Message(message) => {
-                    records.add(message.key().unwrap_or_default(), message.payload());
-                    heard = Instant::now();
-                }
-                // Transaction markers take offsets too, so the last offset may never be seen.
-                Next::End => return Ok(Some(records)),
-                Next::Nothing if heard.elapsed() > TIMEOUT => {
-                    return Err(Error::failed(format!("{topic} stopped answering during a restore")));
+                Next::Message(message) => return Ok(Some(message)),
+                Next::End => break,
+                Next::Nothing if started.elapsed() > TIMEOUT => {
+                    return Err(Error::failed(format!("{} stopped answering during a restore", self.topic)));
                 }
                 Next::Nothing => {}
             }

@@ -297,7 +297,9 @@ fn decode(
     batch: &mut Batch,
     drops: &mut Drops,
 ) -> Result<(), Refusal> {
-    let headers: Vec<(&str, &[u8])> = message.headers().map_or_else(Vec::new, |headers| {
+    // Reading them costs as much as a short message does, even if there are none.
+    let headers = decoder.may_need_headers(message.payload().unwrap_or_default()).then(|| message.headers());
+    let headers: Vec<(&str, &[u8])> = headers.flatten().map_or_else(Vec::new, |headers| {
         let readable = (0..headers.count()).filter_map(|index| headers.try_get(index));
         readable.map(|header| (header.key, header.value.unwrap_or_default())).collect()
     });

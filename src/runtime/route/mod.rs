@@ -49,8 +49,9 @@ const COMMIT_EVERY: Millis = SECOND;
 const EAGERLY: Millis = 20;
 
 const DEFAULTS: [(&str, &str); 5] = [
-    // A partition that was held back is fetched again only when the fetch for the others has returned.
-    ("fetch.wait.max.ms", "100"),
+    // A partition whose queue was full is fetched again only when the fetch for the others has returned. The
+    // labels are nearly always among those and empty, so this must be shorter than a full queue lasts.
+    ("fetch.wait.max.ms", "20"),
     // Each partition has a queue, and a queued message takes several times its own size.
     ("max.partition.fetch.bytes", "262144"),
     ("queued.max.messages.kbytes", "512"),
@@ -234,7 +235,7 @@ impl<'a> Router<'a> {
         if now.steady - self.last.ends >= fetch_every {
             self.fetch_ends()?;
         }
-        if now.steady - self.last.mark >= MARK_EVERY || self.unmarked_samples >= read_ahead / 4 {
+        if now.steady - self.last.mark >= MARK_EVERY || self.unmarked_samples >= read_ahead {
             self.mark()?;
         }
         // Other workers pace themselves by what is committed.

@@ -58,8 +58,7 @@ impl<'a> Outbox<'a> {
     }
 
     pub(super) fn add(&mut self, record: Record<'_>) {
-        let names = record.points().map(|point| point.counter).chain([record.group, record.host]);
-        if names.map(str::len).max() > Some(LONGEST_NAME) {
+        if record.longest_name() > LONGEST_NAME {
             return self.drops.add(DropReason::NameTooLong, record.points().len());
         }
         let Self { kafka, routed, publisher, blocks, bytes, shard: name, failure, .. } = self;

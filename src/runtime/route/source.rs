@@ -91,6 +91,7 @@ impl Source {
             // Of a record from the far future, all that is known is that it was written by now.
             self.writers.add(
                 record.host,
+                record.values.len(),
                 if record.time - now.wall > self.skew { now.wall } else { record.time },
                 now.wall,
             );
@@ -101,6 +102,7 @@ impl Source {
 
     /// Brings `reached` up to date, after a turn of reading or a sighting.
     pub(in crate::runtime) fn update(&mut self, now: Now) {
+        self.writers.settle();
         let is_at_end = self.sightings.back().is_some_and(|sighting| self.next >= sighting.end);
         if is_at_end || self.writers.is_due() {
             self.writers.tally(self.reach, QUIET);
@@ -249,6 +251,22 @@ mod tests {
             read(&mut source, &["lagging"], time - 3 * MINUTE);
         }
         assert_eq!(reached(&mut source, 1, 0), Some(-1004 * MINUTE));
+    }
+
+    #[test]
+    fn a_host_that_wrote_once_holds_back_a_backlog_of_large_records_only_briefly() {
+        let (mut source, mut batch) = (source(), Batch::default());
+        read(&mut source, &["passing"], -HOUR);
+        for minute in -60..-10 {
+            batch.clear();
+            for host in FLEET {
+                batch.start("g", host, T + minute * MINUTE);
+                (0..1000).for_each(|_| batch.push("v", Kind::Gauge, 1.0));
+            }
+            source.read(&batch, at(0));
+            source.update(at(0));
+        }
+        assert_eq!(reached(&mut source, 1, 0), Some(-11 * MINUTE));
     }
 
     #[test]

@@ -8,6 +8,8 @@ use crate::model::{Millis, stable_hash};
 
 /// The records whose hosts vote on the partition's time. A relay's burst is seldom longer.
 const WINDOW: u64 = 4096;
+/// Or those that hold this many samples, since all that comes after the slowest host's record waits in memory.
+const WINDOW_SAMPLES: u64 = 1 << 17;
 /// A host is dropped after this many records of others, though the median stands still. It bounds memory.
 const MOST_HOSTS: u64 = 1 << 18;
 /// The hosts that vote on its delay: enough to outvote a few wrong clocks, and few enough to be recent.
@@ -16,10 +18,13 @@ const WITNESSES: usize = 15;
 #[derive(Debug, Default)]
 pub(super) struct Writers {
     hosts: HashMap<u64, Writer>,
+    /// Not in `hosts` yet. Many insertions in a row wait for memory together.
+    latest: Vec<(u64, Writer)>,
     /// The last few hosts, and how old each one's last record was when it was read.
     ages: VecDeque<(u64, Millis)>,
-    /// Counts records.
+    /// Counts records, and their samples.
     turn: u64,
+    samples: u64,
     /// The turn of the last tally, and what it found.
     tallied: u64,
     median: Option<Millis>,
@@ -31,18 +36,26 @@ struct Writer {
     /// That of its last record, so a clock that is mended is believed at once.
     time: Millis,
     turn: u64,
+    samples: u64,
     /// The partition's median when it wrote.
     median: Option<Millis>,
 }
 
 impl Writers {
-    pub(super) fn add(&mut self, host: &str, time: Millis, wall: Millis) {
+    pub(super) fn add(&mut self, host: &str, samples: usize, time: Millis, wall: Millis) {
         let host = stable_hash(host);
         let replaced = self.ages.iter().rposition(|(known, _)| *known == host);
         replaced.or((self.ages.len() == WITNESSES).then_some(0)).and_then(|at| self.ages.remove(at));
         self.ages.push_back((host, wall - time));
-        self.turn += 1;
-        self.hosts.insert(host, Writer { time, turn: self.turn, median: self.median });
+        (self.turn, self.samples) = (self.turn + 1, self.samples + samples as u64);
+        self.latest.pop_if(|last| last.0 == host);
+        self.latest
+            .push((host, Writer { time, turn: self.turn, samples: self.samples, median: self.median }));
+    }
+
+    /// Due after a turn of reading, and before anything is asked.
+    pub(super) fn settle(&mut self) {
+        self.latest.drain(..).for_each(|(host, writer)| _ = self.hosts.insert(host, writer));
     }
 
     /// Whether a tally is worth its cost while records keep coming.
@@ -56,8 +69,9 @@ impl Writers {
         if self.tallied == self.turn {
             return self.span;
         }
-        let turn = self.turn;
-        let is_recent = |writer: &Writer| writer.turn + WINDOW > turn;
+        let (turn, samples) = (self.turn, self.samples);
+        let is_recent =
+            |writer: &Writer| writer.turn + WINDOW > turn && writer.samples + WINDOW_SAMPLES > samples;
         let mut votes: Vec<Millis> =
             self.hosts.values().filter(|one| is_recent(one)).map(|one| one.time).collect();
         let middle = votes.len().checked_sub(1)? / 2;
@@ -73,7 +87,7 @@ impl Writers {
             stays
         });
         // At first, a host that is behind may not have been seen yet.
-        let unseen = if turn < WINDOW { reach } else { 0 };
+        let unseen = if turn < WINDOW && samples < WINDOW_SAMPLES { reach } else { 0 };
         (self.tallied, self.median, self.span) = (turn, Some(median), Some((slowest - unseen, fastest)));
         self.span
     }

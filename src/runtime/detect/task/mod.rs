@@ -11,7 +11,7 @@ use std::{
 use rdkafka::Message as _;
 
 use super::{
-    Lease, Sinks,
+    Capacity, Lease, Sinks,
     checkpoint::{ChunkStore, Recovered},
     detection::Detection,
     store::{Next, Reader, Writer},
@@ -47,6 +47,7 @@ pub(super) struct Context<'a> {
     pub topics: &'a Topics,
     pub metrics: &'a Metrics,
     pub sinks: &'a Sinks,
+    pub capacity: &'a Capacity,
     pub lease: &'a Lease,
 }
 
@@ -88,6 +89,7 @@ struct Task<'a> {
     topics: &'a Topics,
     metrics: &'a Metrics,
     sinks: &'a Sinks,
+    capacity: &'a Capacity,
     partition: i32,
     lease: &'a Lease,
     writer: Writer<'a>,
@@ -136,7 +138,7 @@ impl<'a> Task<'a> {
         writer: Writer<'a>,
         recovered: Recovered,
     ) -> Result<Self> {
-        let Context { config, topics, metrics, sinks, lease } = context;
+        let Context { config, topics, metrics, sinks, capacity, lease } = context;
         let Recovered { store, told, alerts, is_empty, checkpoint, fell_back } = recovered;
         if fell_back {
             tracing::warn!(partition, "one of the two saved checkpoints is damaged; going on from the other");
@@ -150,9 +152,10 @@ impl<'a> Task<'a> {
                     "{routed} went from {was} to {is} partitions: groups that move learn afresh"
                 );
             }
-            (detection, position) =
-                (Detection::from_sections(config, checkpoint.sections())?, checkpoint.offset);
-            let (groups, bytes) = (detection.engine.status().len(), checkpoint.bytes());
+            let bytes = checkpoint.bytes();
+            (position, detection) =
+                (checkpoint.offset, Detection::from_sections(config, checkpoint.into_sections())?);
+            let groups = detection.engine.group_names().count();
             metrics.checkpoint_bytes.with_label_values(&[partition.to_string()]).set(bytes as i64);
             if groups > 0 {
                 tracing::info!(
@@ -164,12 +167,14 @@ impl<'a> Task<'a> {
             }
         }
         sinks.watchers.iter().for_each(|watcher| detection.engine.watch(watcher.clone()));
+        capacity.share(partition, &mut detection.engine);
         let now = Instant::now();
         Ok(Self {
             config,
             topics,
             metrics,
             sinks,
+            capacity,
             partition,
             lease,
             writer,
@@ -260,6 +265,7 @@ impl<'a> Task<'a> {
             // It closes no step, and yet changes the groups' figures.
             self.shown.0 = None;
         }
+        self.capacity.share(self.partition, &mut self.detection.engine);
         let reports = self.detection.apply(message, &self.batch);
         self.position = offset + 1;
 
@@ -400,6 +406,7 @@ impl<'a> Task<'a> {
 impl Drop for Task<'_> {
     fn drop(&mut self) {
         self.lease.is_restored.store(false, Relaxed);
+        self.capacity.release(self.partition);
         self.metrics.hide(&self.topics.routed, self.partition);
         for group in self.groups.iter().chain(self.latest.keys()) {
             self.sinks.watchers.iter().for_each(|watcher| watcher.forget(group));

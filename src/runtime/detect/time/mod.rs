@@ -109,8 +109,7 @@ impl Timekeeper {
     }
 
     fn count_room(&mut self, config: &Config) {
-        self.room =
-            config.limits.series.get().saturating_sub(self.groups.values().map(GroupClock::len).sum());
+        self.room = config.limits.series().saturating_sub(self.groups.values().map(GroupClock::len).sum());
     }
 
     /// Hands a record to the engine, unless its host's clock is too far ahead.
