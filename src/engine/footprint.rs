@@ -11,10 +11,10 @@ pub(crate) fn bytes_a_series(tuning: &Tuning) -> u64 {
     let detectors = &tuning.detectors;
     let parts = [
         (true, 200),
-        (detectors.health.enabled, 1300),
-        (detectors.baseline.enabled, 900),
-        (detectors.forecast.enabled, 450),
-        (detectors.compares_peers(), 300),
+        (detectors.health.enabled, 1400),
+        (detectors.baseline.enabled, 1000),
+        (detectors.forecast.enabled, 480),
+        (detectors.compares_peers(), 320),
     ];
     parts.iter().filter(|(enabled, _)| *enabled).map(|(_, bytes)| bytes).sum()
 }

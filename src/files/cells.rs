@@ -55,10 +55,14 @@ impl Cells {
             return self.split_quoted(separator.into());
         }
         let mut from = 0;
-        for (at, byte) in self.line.bytes().enumerate() {
-            if byte == separator {
+        // Where a cell ends cannot be foreseen, so the separators are found as bits, with no branch.
+        for (start, bytes) in (0..).step_by(64).zip(self.line.as_bytes().chunks(64)) {
+            let mut found =
+                bytes.iter().rev().fold(0, |found: u64, &byte| found << 1 | u64::from(byte == separator));
+            while found != 0 {
+                let at = start + found.trailing_zeros() as usize;
                 self.ranges.push(from..at);
-                from = at + 1;
+                (from, found) = (at + 1, found & (found - 1));
             }
         }
         self.ranges.push(from..self.line.len());

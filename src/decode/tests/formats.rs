@@ -69,6 +69,45 @@ pub(super) const TEXTS: &[(Format, &str, &[&str])] = &[
 ];
 
 #[test]
+fn a_line_like_an_earlier_one_gives_what_it_would_to_a_new_decoder() {
+    let lines = [
+        "cpu,host=a user=1.5,a_long_name_of_a_field=2i 1700000000",
+        "cpu,host=b user=-0.25,a_long_name_of_a_field=-7i 1700000000",
+        "cpu,host=b,core=1 user=1,a_long_name_of_a_field=2i 1700000000",
+        "cpu,host=b user=1,a_long_name_of_a_fielD=2i 1700000000",
+        "cpu,host=b user=1,a_long_name_of_a_field=2i,more=3 1700000000",
+        "cpu,host=b user=1 1700000000",
+        "cpu,host=b user=true,a_long_name_of_a_field=2i 1700000000",
+        "cpu,host=b user=1e3,a_long_name_of_a_field=\"2\" 1700000000",
+        "cpu,host=b user=1,a_long_name_of_a_field=2x 1700000000",
+        "cpu,host=b user=1,a_long_name_of_a_field=2i, 1700000000",
+        "cpu,host=b user=1,a_long_name_of_a_field=2i soon",
+        "cpu,host=b user=1,a_long_name_of_a_field=2i",
+        "cpu,rack=1 user=1,a_long_name_of_a_field=2i 1700000000",
+        "cpu user=1,a_long_name_of_a_field=2i 1700000000",
+        "mem,host=b user=1,a_long_name_of_a_field=2i 1700000000",
+        "cpu,host=b u\\ ser=1 1700000000\ncpu,host=b user=1,a_long_name_of_a_field=2i 1700000000",
+        "cpu,host=b u ser=1 1700000000",
+    ];
+    for settings in ["", "input.exclude = ['*{core=*']"] {
+        let config = crate::Config::from_toml(settings).unwrap();
+        let new = || crate::decode::Decoder::new(&config, "").unwrap();
+        let read = |decoder: &mut crate::decode::Decoder, line: &str| {
+            let (mut batch, mut drops) = (crate::Batch::default(), crate::model::Drops::default());
+            let outcome = decoder.decode(crate::decode::Message::of(line.as_bytes()), &mut batch, &mut drops);
+            let records = batch.records().map(|one| (one.host, one.time, one.points().collect::<Vec<_>>()));
+            let is_known = batch.records().any(|record| record.shape.is_some());
+            (format!("{outcome:?} {drops:?} {:?}", records.collect::<Vec<_>>()), is_known)
+        };
+        let mut used = new();
+        for line in lines.iter().chain(&lines) {
+            assert_eq!(read(&mut used, line).0, read(&mut new(), line).0, "{line}");
+        }
+        assert!(read(&mut used, lines[1]).1);
+    }
+}
+
+#[test]
 fn each_text_format_is_detected_and_read_alike_when_it_is_set() {
     for &(format, message, expected) in TEXTS {
         let mut bench = Bench::new("");

@@ -3,7 +3,7 @@
 //! The stretch that is read depends on the samples' times alone, so the answer is the same
 //! however they arrived.
 
-use foldhash::fast::RandomState;
+use foldhash::{HashSet, fast::RandomState};
 use indexmap::IndexMap;
 
 use super::{
@@ -65,8 +65,11 @@ pub(super) fn infer(
         let (stretch, later) = rest.split_at(rest.partition_point(|run| run.time < first + LONGEST));
         let (gap, end, kinds) = read(held, counters, stretch, complete, sketch);
         let end = end.or(Some(first + LONGEST).filter(|deadline| *deadline <= complete)).ok_or(first)?;
-        // Samples from before the hosts' clocks were set stand alone, and say nothing of the step.
-        if gap.is_some() || later.is_empty() {
+        // Samples from before the hosts' clocks were set stand alone or are a few hosts', and say nothing of the step.
+        let hosts = |runs: &[&Run]| {
+            runs.iter().filter(|run| run.time < complete).map(|run| run.host).collect::<HashSet<_>>().len()
+        };
+        if later.is_empty() || gap.is_some() && 2 * hosts(stretch) >= hosts(later) {
             return Ok(Inferred { step: gap.map_or(MINUTE, round_step), end, kinds });
         }
         rest = later;

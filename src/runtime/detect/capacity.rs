@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// A checkpoint or a restore holds one section beside the state, which in a lone group is about this share of it.
-const SECTION_SHARE: f64 = 0.3;
+const SECTION_SHARE: f64 = 0.4;
 /// From this share of the capacity on, the largest group is named.
 const CROWDED: f64 = 0.8;
 

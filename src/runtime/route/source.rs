@@ -35,7 +35,7 @@ pub(in crate::runtime) struct Source {
     pub reached: Option<Millis>,
     /// The time that sources at their end may vouch for on its word.
     pub settled: Option<Millis>,
-    /// How old its records are when they come, if it lags by no more than is waited for. Else 0.
+    /// How long ago the records were made that it was last given, if it lags by no more than is waited for. Else 0.
     pub delay: Millis,
     /// When it last read a message, or else was first seen at its end.
     last_read: Option<Millis>,
@@ -46,6 +46,7 @@ pub(in crate::runtime) struct Source {
     reach: Millis,
     /// What its last owner vouched for.
     inherited: Option<Millis>,
+    inherited_delay: Millis,
     /// What all sources had settled at its last sighting.
     follows: Option<Millis>,
     sightings: VecDeque<Sighting>,
@@ -77,6 +78,7 @@ impl Source {
             skew: config.time.clock_skew.millis(),
             reach: config.time.max_wait.millis() + config.time.lateness.millis(),
             inherited: note.reached,
+            inherited_delay: note.delay,
             follows: None,
             sightings: VecDeque::new(),
             ahead: VecDeque::new(),
@@ -119,10 +121,16 @@ impl Source {
     }
 
     fn measure_delay(&mut self, now: Now) {
-        self.delay = self.writers.delay().unwrap_or(self.delay);
-        let is_idle = now.steady - *self.last_read.get_or_insert(now.steady) > self.reach;
-        // Lateness alone allows for a short delay.
-        if is_idle || !(self.lateness / 2..=self.reach).contains(&self.delay) {
+        let quiet = now.steady - *self.last_read.get_or_insert(now.steady);
+        // It goes by the records' times, so that it grows while the partition stands still or falls further behind.
+        if let Some((age, time)) = self.writers.age_and_time() {
+            // Lateness alone allows for a short delay.
+            let lags = age >= self.lateness / 2 && now.wall - quiet - time <= self.reach;
+            self.delay = if lags { now.wall - time } else { 0 };
+        } else if self.inherited_delay > 0 {
+            self.delay = self.inherited_delay + quiet;
+        }
+        if quiet > self.reach {
             self.delay = 0;
         }
     }

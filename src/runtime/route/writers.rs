@@ -20,8 +20,8 @@ pub(super) struct Writers {
     hosts: HashMap<u64, Writer>,
     /// Not in `hosts` yet. Many insertions in a row wait for memory together.
     latest: Vec<(u64, Writer)>,
-    /// The last few hosts, and how old each one's last record was when it was read.
-    ages: VecDeque<(u64, Millis)>,
+    /// The last few hosts, the time of each one's last record, and when that was read.
+    witnesses: VecDeque<(u64, Millis, Millis)>,
     /// Counts records, and their samples.
     turn: u64,
     samples: u64,
@@ -44,9 +44,11 @@ struct Writer {
 impl Writers {
     pub(super) fn add(&mut self, host: &str, samples: usize, time: Millis, wall: Millis) {
         let host = stable_hash(host);
-        let replaced = self.ages.iter().rposition(|(known, _)| *known == host);
-        replaced.or((self.ages.len() == WITNESSES).then_some(0)).and_then(|at| self.ages.remove(at));
-        self.ages.push_back((host, wall - time));
+        let replaced = self.witnesses.iter().rposition(|(known, ..)| *known == host);
+        replaced
+            .or((self.witnesses.len() == WITNESSES).then_some(0))
+            .and_then(|at| self.witnesses.remove(at));
+        self.witnesses.push_back((host, time, wall));
         (self.turn, self.samples) = (self.turn + 1, self.samples + samples as u64);
         self.latest.pop_if(|last| last.0 == host);
         self.latest
@@ -92,11 +94,14 @@ impl Writers {
         self.span
     }
 
-    /// How old most of the last hosts' records were when they were read.
-    pub(super) fn delay(&self) -> Option<Millis> {
-        let mut ages: Vec<Millis> = self.ages.iter().map(|(_, age)| *age).collect();
-        ages.sort_unstable();
-        ages.get(ages.len() / 2).copied()
+    /// The medians over the last hosts' records: of how old they were when they were read, and of their times.
+    pub(super) fn age_and_time(&self) -> Option<(Millis, Millis)> {
+        let median = |of: fn(&(u64, Millis, Millis)) -> Millis| {
+            let mut values: Vec<Millis> = self.witnesses.iter().map(of).collect();
+            values.sort_unstable();
+            values.get(values.len() / 2).copied()
+        };
+        median(|(_, time, read)| read - time).zip(median(|(_, time, _)| -time).map(|time| -time))
     }
 
     /// What the last tally found.

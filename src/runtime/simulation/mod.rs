@@ -137,6 +137,23 @@ fn sound_hosts_lose_nothing_and_get_the_alerts_of_an_undisturbed_run() {
 }
 
 #[test]
+fn the_schedules_that_each_showed_a_kind_of_fault_pass() {
+    let kinds = [
+        (136, "a death is hidden by hosts that came at the same time"),
+        (286, "a host comes back to life in a pause"),
+        (325, "a partition falls further behind"),
+        (465, "another group flushes first"),
+        (682, "a host's old trail is taken up again"),
+        (745, "a lagging partition stands still"),
+        (774, "the worker comes back in a pause"),
+        (1877, "a wrong clock's samples give the step"),
+    ];
+    for (seed, kind) in kinds {
+        assert_eq!(check(seed).err(), None, "{kind}");
+    }
+}
+
+#[test]
 fn a_prompt_fleets_steps_close_with_the_first_report_past_their_lateness_though_a_host_dies() {
     let weather = Weather::calm();
     let app = play(&weather, &weather.messages(1), 1, |_, _| {});

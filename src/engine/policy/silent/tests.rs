@@ -65,6 +65,11 @@ fn a_new_host_replaces_only_one() {
 }
 
 #[test]
+fn a_machine_is_not_replaced_by_one_that_came_with_it() {
+    assert_eq!(records(&fleet(machine, &[(46, 50), (46, END)])), [(54, FIRED, 1)]);
+}
+
+#[test]
 fn a_machine_that_is_added_at_another_time_hides_no_death() {
     for added in [20, 90] {
         assert_eq!(records(&fleet(machine, &[(0, 50), (added, END)])), [(54, FIRED, 1)]);

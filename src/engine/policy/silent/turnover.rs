@@ -113,7 +113,9 @@ impl Turnover {
             let heard = hosts[at].heard;
             // A pod may wait for a node for any time.
             let is_in_time = |time: Millis| time <= heard + handover || pod::is_generated(&frame.hosts[at]);
-            let next = newcomers.range((heard - handover, 0)..).next().copied();
+            // One that came with it, or before it, was not sent in its place.
+            let after = hosts[at].stay.joined.map_or(Millis::MIN, |(time, _)| time + 1);
+            let next = newcomers.range(((heard - handover).max(after), 0)..).next().copied();
             let Some(new) = next.filter(|(time, _)| is_in_time(*time)) else { return true };
             newcomers.remove(&new);
             hosts[new.1].stay.has_replaced = true;

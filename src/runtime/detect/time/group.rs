@@ -41,8 +41,9 @@ pub(super) struct GroupClock {
     grace_until: Millis,
     /// Its hosts' records come out of order, so each host may write to any partition, a lagging one too.
     spread_until: Option<Millis>,
-    /// Where the lagging partition stood when the group was last heard, before any outage.
-    lagged_at: Option<Millis>,
+    /// After an outage, by the steady clock: until then any host may bring its buffer, also one that had died.
+    #[serde(default)]
+    flushing_until: Millis,
     /// The end of its last closed step.
     pub closed_until: Option<Millis>,
     /// How far the input had come when the group was last heard. `None` until the next mark.
@@ -69,14 +70,19 @@ impl GroupClock {
         self.hosts.len()
     }
 
-    pub(super) fn knows(&self, host: &str) -> bool {
-        self.hosts.contains_key(host)
+    pub(super) fn find(&self, host: &str) -> Option<usize> {
+        self.hosts.get_index_of(host)
     }
 
-    /// Takes note of a record, and gives the time to file it under. `None` sets it aside.
-    pub(super) fn hear(&mut self, name: &str, stamp: Millis, at: Hearing<'_>) -> Option<Millis> {
+    /// Takes note of a record whose host [`find`](Self::find) has looked for, and gives the time to file it under.
+    /// `None` sets it aside.
+    pub(super) fn hear(
+        &mut self,
+        (name, index): (&str, Option<usize>),
+        stamp: Millis,
+        at: Hearing<'_>,
+    ) -> Option<Millis> {
         self.wake(at);
-        let index = self.hosts.get_index_of(name);
         let index = index.unwrap_or_else(|| self.hosts.insert_full(name.into(), Host::default()).0);
         let time = self.correct(index, stamp, at);
         let (rules, heard) = (at.rules, self.heard);
@@ -104,8 +110,15 @@ impl GroupClock {
     fn wake(&mut self, at: Hearing<'_>) {
         let (silence, usual) = (at.now.steady - self.heard.steady, self.stride.max(self.pause));
         self.heard.active += silence.min(usual.max(at.rules.idle_after));
-        if silence > self.tolerance(at.rules) && !self.hosts.is_empty() {
+        let is_outage = silence > self.tolerance(at.rules) && !self.hosts.is_empty();
+        if is_outage {
             self.grace_until = self.heard.active + self.tolerance(at.rules);
+        }
+        // A worker that comes back in an outage first reads what came before it, and the flush follows.
+        let is_second_gap =
+            at.now.steady <= self.flushing_until && silence > 2 * usual.max(at.rules.idle_after);
+        if is_outage || is_second_gap {
+            self.flushing_until = at.now.steady + self.tolerance(at.rules);
         }
         (self.heard.steady, self.heard.samples, self.last_seen) = (at.now.steady, at.samples, None);
     }
@@ -171,7 +184,7 @@ impl GroupClock {
             return false;
         }
         match &mut self.hosts[index].trail {
-            Some(trail) if time > trail.newest => trail.advance(time, heard, is_live, rules.skew),
+            Some(trail) if time > trail.newest && !is_new => trail.advance(time, heard, is_live, rules.skew),
             Some(_) if !is_new => return false,
             trail => *trail = Some(Stream::trail(time, heard, is_live)),
         }
@@ -261,11 +274,7 @@ impl GroupClock {
     pub(super) fn stand(&mut self, (input, lagging): (Millis, Millis), at: Hearing<'_>) -> Standing {
         if self.last_seen.is_none() {
             self.review(input, at);
-            self.lagged_at = self.lagged_at.filter(|_| self.is_in_grace()).or(Some(lagging));
         }
-        // After an outage, the first hosts to flush make that partition seem further on than it is.
-        let is_flushing = self.is_in_grace() && !self.is_at_rest(at);
-        let lagging = self.lagged_at.filter(|_| is_flushing).map_or(lagging, |then| then.min(lagging));
         let rules = at.rules;
         // A prompt host sends nothing before its next stride, and the input's own time allows for lateness.
         let allows = |stream: &Stream| match stream.is_delayed {
@@ -280,11 +289,25 @@ impl GroupClock {
         let is_abandoned = self.unheard_for(input) > rules.forget_after;
         let watermark = own.filter(|_| !is_abandoned).map_or(input, |own| own.min(input));
         let watermark = if Some(watermark) < self.spread_until { watermark.min(lagging) } else { watermark };
+        let watermark = self
+            .closed_until
+            .filter(|_| self.awaits_flush(at))
+            .map_or(watermark, |closed| closed.min(watermark));
         let excused = self.hosts.iter().filter(|(_, host)| host.excused_until > self.closed_until);
         Standing {
             advance: Advance { watermark, excused: excused.map(|(name, _)| name.clone()).collect() },
             is_waiting: watermark < input && streams().any(|stream| stream.vouched > watermark),
         }
+    }
+
+    /// Whether the group is in an outage, or just out of one. Its buffers may then come in any order.
+    fn awaits_flush(&self, at: Hearing<'_>) -> bool {
+        let Hearing { rules, now, .. } = at;
+        // A flush ends in the present. An older backlog is not held up, and so takes no more memory.
+        let is_live = |stream: &Stream| now.wall.is_some_and(|wall| rules.is_live(stream.newest, wall));
+        (now.steady <= self.flushing_until || now.steady - self.heard.steady > self.tolerance(rules))
+            && rules.max_wait > 0
+            && self.hosts.values().flat_map(Host::streams).any(is_live)
     }
 
     /// How far the input has come since the group's next report was due.

@@ -120,11 +120,11 @@ impl Timekeeper {
         // The engine refuses, and counts, whatever is not followed here.
         let fits = VALID.contains(&record.time)
             && record.group.len().max(record.host.len()) <= limits.name_bytes.get();
-        if fits && !self.groups.contains_key(record.group) && self.groups.len() < limits.groups.get() {
-            self.groups.insert(record.group.into(), GroupClock::default());
-        }
-        let Some(group) = self.groups.get_mut(record.group).filter(|_| fits) else {
-            return engine.push_record(record);
+        let has_room = self.groups.len() < limits.groups.get();
+        let group = match self.groups.get_mut(record.group) {
+            Some(group) if fits => group,
+            None if fits && has_room => self.groups.entry(record.group.into()).or_default(),
+            _ => return engine.push_record(record),
         };
         // A host that agrees with the worker's clock shows that it is the saved time that is wrong.
         if let Some((closed, wall)) = group.closed_until.zip(at.now.wall)
@@ -136,13 +136,14 @@ impl Timekeeper {
             self.ended.extend(engine.end_group(name));
             *group = GroupClock::default();
         }
-        if !group.knows(record.host) {
+        let known = group.find(record.host);
+        if known.is_none() {
             if self.room == 0 || group.len() >= limits.hosts.get() {
                 return engine.push_record(record);
             }
             self.room -= 1;
         }
-        match group.hear(record.host, record.time, at) {
+        match group.hear((record.host, known), record.time, at) {
             Some(time) => {
                 record.time = time;
                 engine.push_record(record);
