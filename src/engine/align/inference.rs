@@ -65,11 +65,14 @@ pub(super) fn infer(
         let (stretch, later) = rest.split_at(rest.partition_point(|run| run.time < first + LONGEST));
         let (gap, end, kinds) = read(held, counters, stretch, complete, sketch);
         let end = end.or(Some(first + LONGEST).filter(|deadline| *deadline <= complete)).ok_or(first)?;
-        // Samples from before the hosts' clocks were set stand alone or are a few hosts', and say nothing of the step.
+        // Samples from before the hosts' clocks were set stand alone, or are a few hosts' and lie long before the
+        // rest. They say nothing of the step.
         let hosts = |runs: &[&Run]| {
             runs.iter().filter(|run| run.time < complete).map(|run| run.host).collect::<HashSet<_>>().len()
         };
-        if later.is_empty() || gap.is_some() && 2 * hosts(stretch) >= hosts(later) {
+        let is_apart =
+            stretch.last().zip(later.first()).is_some_and(|(last, next)| next.time - last.time > LONGEST);
+        if later.is_empty() || gap.is_some() && !(is_apart && 2 * hosts(stretch) < hosts(later)) {
             return Ok(Inferred { step: gap.map_or(MINUTE, round_step), end, kinds });
         }
         rest = later;
