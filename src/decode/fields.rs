@@ -36,8 +36,7 @@ impl FieldLists {
             *self = Self::default();
         }
         self.remembered += series.len() + 2 * list.shape.names().len() + FIELD_BYTES * list.leads.len();
-        let lists = self.lists.entry(series.into()).or_default();
-        lists.push(list);
+        self.lists.entry(series.into()).or_default().push(list);
     }
 
     /// Not if its fields keep changing, since each list would then be tried in vain.

@@ -30,7 +30,7 @@ impl Frame {
         all.get(host * width..(host + 1) * width).unwrap_or_default()
     }
 
-    /// A counter's values on these hosts, without the gaps: what every comparison with peers starts from.
+    /// A counter's values on these hosts, without the gaps.
     pub(crate) fn across(&self, hosts: impl IntoIterator<Item = usize>, counter: usize) -> Vec<f64> {
         hosts.into_iter().map(|host| self.row(host)[counter]).filter(|value| !value.is_nan()).collect()
     }

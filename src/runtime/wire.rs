@@ -90,6 +90,7 @@ fn put_text(out: &mut Vec<u8>, text: &str) {
     out.extend_from_slice(text.as_bytes());
 }
 
+/// The branches 0, 1 and 2 of the union are written as Avro writes them: doubled.
 #[inline]
 fn put_value(out: &mut Vec<u8>, value: Number) {
     let (branch, [a, b, c, d, e, f, g, h]) = match value {

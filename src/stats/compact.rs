@@ -124,6 +124,13 @@ impl Coding {
         size.wrapping_shl(self.shift.into()) | sign
     }
 
+    /// `None` if the values need no codes.
+    #[inline(always)]
+    fn code(self, codes: &[u8], index: usize) -> Option<u64> {
+        let at = index * usize::from(self.width);
+        Some(u64::from_le_bytes(*codes.get(at / 8..)?.first_chunk()?) >> (at % 8) & self.mask())
+    }
+
     #[inline]
     fn mask(self) -> u64 {
         1_u64.wrapping_shl(self.width.into()) - 1
@@ -173,10 +180,10 @@ impl<T: Float> Compact<T> {
 
     #[inline(always)]
     fn bits(&self, index: usize) -> u32 {
-        self.code(index).map_or(self.coding.least, |code| self.coding.decode::<T>(code))
+        self.coding.code(&self.codes, index).map_or(self.coding.least, |code| self.coding.decode::<T>(code))
     }
 
-    /// Fills `into` with every `stride`-th value from `first` on. It is several times faster than a `get` for each.
+    /// Fills `into` with every `stride`-th value from `first` on. It reads the coding only once.
     #[inline]
     pub(crate) fn read(&self, first: usize, stride: usize, into: &mut [T]) {
         let there = self.len().saturating_sub(first).div_ceil(stride).min(into.len());
@@ -185,20 +192,10 @@ impl<T: Float> Compact<T> {
         if coding.width == 0 {
             return into.fill(T::from_bits(coding.least));
         }
-        let (mask, mut at) = (coding.mask(), first * usize::from(coding.width));
-        for value in into {
-            let word =
-                codes.get(at / 8..at / 8 + WORD).and_then(|word| word.try_into().ok()).unwrap_or_default();
-            *value = T::from_bits(coding.decode::<T>(u64::from_le_bytes(word) >> (at % 8) & mask));
-            at += stride * usize::from(coding.width);
+        for (nth, value) in into.iter_mut().enumerate() {
+            let code = coding.code(codes, first + nth * stride).unwrap_or(0);
+            *value = T::from_bits(coding.decode::<T>(code));
         }
-    }
-
-    /// `None` if the values need no codes.
-    #[inline(always)]
-    fn code(&self, index: usize) -> Option<u64> {
-        let at = index * usize::from(self.coding.width);
-        Some(u64::from_le_bytes(*self.codes.get(at / 8..)?.first_chunk()?) >> (at % 8) & self.coding.mask())
     }
 
     #[inline(always)]
@@ -213,7 +210,7 @@ impl<T: Float> Compact<T> {
     /// Moves the values in `range` up by so many places, over its last ones.
     pub(crate) fn shift_up(&mut self, range: Range<usize>, by: usize) {
         for to in (range.start + by..range.end.min(self.len())).rev() {
-            self.code(to - by).inspect(|&code| self.put_code(to, code));
+            self.coding.code(&self.codes, to - by).inspect(|&code| self.put_code(to, code));
         }
     }
 

@@ -132,7 +132,7 @@ impl Records {
         if missing.is_empty()
             && let Some((_, index)) = self.whole(manifests).pop()
         {
-            missing = absent(index.into_iter().flat_map(|(_, hashes)| hashes).collect());
+            missing = absent(chunks_of(&index).copied().collect());
         }
         missing.into_iter().collect()
     }
@@ -184,10 +184,18 @@ impl Records {
     /// The manifest's index, if all its chunks are there.
     fn index(&self, manifest: &Manifest) -> Option<Index> {
         let index: Index = postcard::from_bytes(&join(&self.chunks, &manifest.index)?).ok()?;
-        let is_whole =
-            index.iter().flat_map(|(_, hashes)| hashes).all(|hash| self.offsets.contains_key(hash));
+        let is_whole = chunks_of(&index).all(|hash| self.offsets.contains_key(hash));
         is_whole.then_some(index)
     }
+}
+
+fn chunks_of(index: &Index) -> impl Iterator<Item = &Hash> {
+    index.iter().flat_map(|(_, hashes)| hashes)
+}
+
+/// The bytes of those that are held.
+fn size<'a>(chunks: &BTreeMap<Hash, Vec<u8>>, hashes: impl Iterator<Item = &'a Hash>) -> usize {
+    hashes.filter_map(|hash| chunks.get(hash)).map(Vec::len).sum()
 }
 
 fn join(chunks: &BTreeMap<Hash, Vec<u8>>, hashes: &[Hash]) -> Option<Vec<u8>> {
@@ -200,10 +208,9 @@ impl Checkpoint {
     pub(super) fn into_sections(self) -> impl Iterator<Item = Section> {
         let Self { index, mut chunks, .. } = self;
         let mut uses = BTreeMap::<Hash, usize>::new();
-        index.iter().flat_map(|(_, hashes)| hashes).for_each(|hash| *uses.entry(*hash).or_default() += 1);
+        chunks_of(&index).for_each(|hash| *uses.entry(*hash).or_default() += 1);
         index.into_iter().map(move |(key, hashes)| {
-            let mut bytes =
-                Vec::with_capacity(hashes.iter().filter_map(|hash| chunks.get(hash)).map(Vec::len).sum());
+            let mut bytes = Vec::with_capacity(size(&chunks, hashes.iter()));
             for hash in hashes {
                 bytes.extend_from_slice(chunks.get(&hash).map_or(&[], Vec::as_slice));
                 if *uses.entry(hash).and_modify(|left| *left -= 1).or_default() == 0 {
@@ -215,12 +222,7 @@ impl Checkpoint {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.index
-            .iter()
-            .flat_map(|(_, hashes)| hashes)
-            .filter_map(|hash| self.chunks.get(hash))
-            .map(Vec::len)
-            .sum()
+        size(&self.chunks, chunks_of(&self.index))
     }
 }
 
@@ -241,7 +243,7 @@ struct Kept {
 
 impl Kept {
     fn of(manifest: &Manifest, index: &Index) -> Self {
-        let chunks = index.iter().flat_map(|(_, hashes)| hashes).chain(&manifest.index).copied().collect();
+        let chunks = chunks_of(index).chain(&manifest.index).copied().collect();
         Self { generation: manifest.generation, offset: manifest.offset, chunks }
     }
 }

@@ -108,17 +108,17 @@ impl GroupClock {
     }
 
     fn wake(&mut self, at: Hearing<'_>) {
-        let (silence, usual) = (at.now.steady - self.heard.steady, self.stride.max(self.pause));
-        self.heard.active += silence.min(usual.max(at.rules.idle_after));
-        let is_outage = silence > self.tolerance(at.rules) && !self.hosts.is_empty();
+        let (silence, tolerance) = (at.now.steady - self.heard.steady, self.tolerance(at.rules));
+        let usual = self.stride.max(self.pause).max(at.rules.idle_after);
+        self.heard.active += silence.min(usual);
+        let is_outage = silence > tolerance && !self.hosts.is_empty();
         if is_outage {
-            self.grace_until = self.heard.active + self.tolerance(at.rules);
+            self.grace_until = self.heard.active + tolerance;
         }
         // A worker that comes back in an outage first reads what came before it, and the flush follows.
-        let is_second_gap =
-            at.now.steady <= self.flushing_until && silence > 2 * usual.max(at.rules.idle_after);
+        let is_second_gap = at.now.steady <= self.flushing_until && silence > 2 * usual;
         if is_outage || is_second_gap {
-            self.flushing_until = at.now.steady + self.tolerance(at.rules);
+            self.flushing_until = at.now.steady + tolerance;
         }
         (self.heard.steady, self.heard.samples, self.last_seen) = (at.now.steady, at.samples, None);
     }
